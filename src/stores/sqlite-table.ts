@@ -1,0 +1,105 @@
+import type Database from "libsql";
+import type { Item, Key, Range, Table } from "../ports/store.ts";
+import { boundsOf } from "./paging.ts";
+import { COLUMNS, itemOf, type Row, rowOf, toText } from "./sqlite-row.ts";
+
+/**
+ * Rows are fetched in whole batches, because a statement that is left half read pins an old view of the file.
+ * Batches start small and grow, so that a page of large items does not fetch far more than it holds.
+ */
+const FIRST_BATCH = 32;
+const LARGEST_BATCH = 512;
+
+export function createTableSql(name: Table): string {
+  // AUTOINCREMENT never reuses a position. Only the events table's positions are seen from outside.
+  return `
+    CREATE TABLE ${name} (
+      position INTEGER PRIMARY KEY ${name === "events" ? "AUTOINCREMENT" : ""},
+      pk TEXT NOT NULL, sk TEXT NOT NULL, tag TEXT NOT NULL, expires INTEGER, body BLOB NOT NULL,
+      UNIQUE (pk, sk)
+    );
+    CREATE INDEX ${name}_expires ON ${name} (expires) WHERE expires IS NOT NULL;`;
+}
+
+type Query = "get" | "upwards" | "downwards" | "scan" | "created" | "expired";
+
+/** The SQL of one table. Statements are prepared once: libsql frees them only when they are collected. */
+export class SqliteTable {
+  readonly #select: Record<Query, Database.Statement>;
+  readonly #insert: Database.Statement;
+  readonly #put: Database.Statement;
+  readonly #delete: Database.Statement;
+
+  constructor(db: Database.Database, name: Table) {
+    const select = (where: string, columns = COLUMNS): Database.Statement =>
+      db.prepare(`SELECT ${columns} FROM ${name} WHERE ${where}`).raw();
+    this.#select = {
+      get: select("pk = ? AND sk = ?"),
+      upwards: select("pk = ? AND sk BETWEEN ? AND ? AND sk <> ? ORDER BY sk LIMIT ?"),
+      downwards: select("pk = ? AND sk BETWEEN ? AND ? AND sk <> ? ORDER BY sk DESC LIMIT ?"),
+      scan: select("(pk, sk) > (?, ?) ORDER BY pk, sk LIMIT ?"),
+      created: select("position > ? ORDER BY position LIMIT ?", `${COLUMNS}, position`),
+      expired: select("expires < ? LIMIT ?", "pk, sk, '', '', NULL"),
+    };
+    const insert = `INSERT INTO ${name} (${COLUMNS}) VALUES (?, ?, ?, ?, ?) ON CONFLICT (pk, sk) DO`;
+    this.#insert = db.prepare(`${insert} NOTHING`);
+    this.#put = db.prepare(`${insert} UPDATE SET tag = excluded.tag, body = excluded.body, expires = excluded.expires`);
+    this.#delete = db.prepare(`DELETE FROM ${name} WHERE pk = ? AND sk = ?`);
+  }
+
+  get({ pk, sk }: Key): Item | undefined {
+    const row = this.#select.get.get([toText(pk), toText(sk)]) as Row | undefined;
+    return row && itemOf(row);
+  }
+
+  within(range: Range): Iterable<Item> {
+    return batched(range.limit, (last, count) => {
+      const after = last?.sk ?? range.after;
+      const [low, high] = boundsOf({ ...range, after });
+      const values = [range.pk, low, high, after ?? ""].map(toText);
+      return this.#rows(range.reverse ? "downwards" : "upwards", [...values, count]);
+    });
+  }
+
+  past(start: Key, limit: number | undefined): Iterable<Item> {
+    return batched(limit, ({ pk, sk } = start, count) => this.#rows("scan", [toText(pk), toText(sk), count]));
+  }
+
+  createdAfter(position: number, limit: number): { items: Item[]; position: number } {
+    const rows = this.#rows("created", [position, limit]);
+    return { items: rows.map(itemOf), position: (rows.at(-1)?.[5] as number | undefined) ?? position };
+  }
+
+  expiredBefore(seconds: number, limit: number): Key[] {
+    return this.#rows("expired", [seconds, limit]).map(itemOf);
+  }
+
+  /** Tells whether the key was free. */
+  insert(item: Item): boolean {
+    return this.#insert.run(rowOf(item)).changes > 0;
+  }
+
+  put(item: Item): void {
+    this.#put.run(rowOf(item));
+  }
+
+  delete({ pk, sk }: Key): void {
+    this.#delete.run([toText(pk), toText(sk)]);
+  }
+
+  #rows(query: Query, values: readonly (string | number)[]): Row[] {
+    return this.#select[query].all(values) as Row[];
+  }
+}
+
+function* batched(limit = Infinity, fetch: (last: Key | undefined, count: number) => Row[]): Generator<Item> {
+  let last: Item | undefined;
+  for (let size = FIRST_BATCH, left = limit; left > 0; left -= size, size = Math.min(size * 4, LARGEST_BATCH)) {
+    const rows = fetch(last, Math.min(size, left));
+    for (const row of rows) {
+      last = itemOf(row);
+      yield last;
+    }
+    if (rows.length < size) return;
+  }
+}
