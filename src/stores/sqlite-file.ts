@@ -1,20 +1,29 @@
-import { setTimeout } from "node:timers/promises";
+import { realpathSync } from "node:fs";
+import { setImmediate } from "node:timers/promises";
 import Database from "libsql";
 import type { Table } from "../ports/store.ts";
-import { isVarveError, messageOf, VarveError } from "../values/errors.ts";
+import { VarveError } from "../values/errors.ts";
+import { BLOCKING_WAIT_MS, blockingly, busyError } from "./sqlite-faults.ts";
+import { WriteAheadLog } from "./sqlite-log.ts";
+import { Scrubber } from "./sqlite-scrubber.ts";
 import { createTableSql, SqliteTable } from "./sqlite-table.ts";
 
 /** Kept in `user_version`. Raise it with any change that an older release would misread. */
 const FORMAT_VERSION = 1;
-/** SQLite's own wait for a lock stops the event loop, so it is short, and `patiently` does the rest. */
-const BLOCKING_WAIT_MS = 5;
-const LOCK_PATIENCE_MS = 10_000;
-const SQLITE_BUSY = 5;
+const PAGES_PER_TURN = 256;
+
+/** `fullfsync` is for macOS, where a plain fsync stops at the drive's cache. Checkpoints are left to `makeRoom`. */
+const SETTINGS = `
+  PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA fullfsync = ON;
+  PRAGMA secure_delete = ON; PRAGMA wal_autocheckpoint = 0;`;
 
 /** One database file and its tables. No transaction outlasts a call, so connections in one process never clash. */
 export class SqliteFile<T extends Table> {
   readonly tables: Readonly<Record<T, SqliteTable>>;
   readonly #db: Database.Database;
+  readonly #log: WriteAheadLog;
+  readonly #scrubber: Scrubber;
+  #suspects: number[] = [];
 
   constructor(path: string, tables: readonly T[]) {
     const db = new Database(path, { timeout: BLOCKING_WAIT_MS });
@@ -24,6 +33,11 @@ export class SqliteFile<T extends Table> {
         this.#initialise(path, tables);
         return Object.fromEntries(tables.map((name) => [name, new SqliteTable(db, name)])) as Record<T, SqliteTable>;
       });
+      this.#scrubber = blockingly(() => new Scrubber(db));
+      this.#log = new WriteAheadLog(
+        realpathSync(path),
+        blockingly(() => this.#pragma("page_size")),
+      );
     } catch (error) {
       db.close();
       throw error;
@@ -32,6 +46,58 @@ export class SqliteFile<T extends Table> {
 
   /** Holds the file's write lock throughout, against every process. */
   transaction<R>(work: () => R): R {
+    this.makeRoom();
+    return this.#locked(work);
+  }
+
+  /** Call this before a write. It does what SQLite's automatic checkpoint would, but notes the pages first. */
+  makeRoom(): void {
+    if (this.#log.full) this.#checkpoint("PASSIVE");
+  }
+
+  /** Wipes what is left of removed rows, in short steps. `run` takes each step when the file is free. */
+  async erase(run: (step: () => void) => Promise<void>): Promise<void> {
+    await run(() => {
+      this.#scrubber.note(this.#log.pages());
+      const suspects = this.#scrubber.takeSuspects();
+      if (suspects) this.#suspects = this.#suspects.concat(suspects);
+      else this.#db.exec("VACUUM");
+    });
+    while (this.#suspects.length > 0) {
+      await run(() => this.#scrubSome());
+      await setImmediate();
+    }
+    await run(() => {
+      // The log holds old versions of pages, so it must be emptied and not only copied.
+      if (!this.#checkpoint("TRUNCATE")) throw busyError("The write-ahead log is in use.");
+    });
+  }
+
+  close(): void {
+    try {
+      // libsql lets go of the file only when its statements are collected, too late for SQLite's own checkpoint.
+      this.#checkpoint("TRUNCATE");
+    } finally {
+      this.#log.close();
+      this.#db.close();
+    }
+  }
+
+  #scrubSome(): void {
+    const pages = this.#suspects.slice(-PAGES_PER_TURN);
+    this.transaction(() => {
+      for (const page of pages) this.#scrubber.scrub(page);
+    });
+    this.#suspects.length -= pages.length;
+  }
+
+  /** Tells whether it ran to the end, which another process can prevent. */
+  #checkpoint(mode: "PASSIVE" | "TRUNCATE"): boolean {
+    this.#scrubber.note(this.#log.pages());
+    return this.#pragma(`wal_checkpoint(${mode})`) === 0;
+  }
+
+  #locked<R>(work: () => R): R {
     this.#db.exec("BEGIN IMMEDIATE");
     try {
       const result = work();
@@ -42,37 +108,18 @@ export class SqliteFile<T extends Table> {
     }
   }
 
-  /** Moves the write-ahead log into the file and empties it, since it holds every old version of a page. */
-  truncateLog(): void {
-    const [busy] = this.#pragma("wal_checkpoint(TRUNCATE)");
-    if (busy) throw Object.assign(new Error("the write-ahead log is in use"), { rawCode: SQLITE_BUSY });
-  }
-
-  close(): void {
-    try {
-      // libsql lets go of the file only when its statements are collected, too late for SQLite's own tidying.
-      this.truncateLog();
-    } catch (error) {
-      if (!isBusy(error)) throw error;
-    } finally {
-      this.#db.close();
-    }
-  }
-
   #initialise(path: string, tables: readonly T[]): void {
     const fresh = this.#isFresh(path);
-    this.#db.exec("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA secure_delete = ON");
-    // On macOS a plain fsync stops at the drive's cache.
-    this.#db.exec("PRAGMA fullfsync = ON");
+    this.#db.exec(SETTINGS);
     if (!fresh) return;
-    this.transaction(() => {
+    this.#locked(() => {
       if (!this.#isFresh(path)) return;
       this.#db.exec(`${tables.map(createTableSql).join("")} PRAGMA user_version = ${FORMAT_VERSION}`);
     });
   }
 
   #isFresh(path: string): boolean {
-    const [version = 0] = this.#pragma("user_version");
+    const version = this.#pragma("user_version");
     if (version <= FORMAT_VERSION) return version === 0;
     throw new VarveError(
       "unreadable-record",
@@ -80,42 +127,8 @@ export class SqliteFile<T extends Table> {
     );
   }
 
-  #pragma(source: string): number[] {
-    return this.#db.prepare(`PRAGMA ${source}`).raw().all([])[0] as number[];
+  #pragma(source: string): number {
+    const [[value]] = this.#db.prepare(`PRAGMA ${source}`).raw().all([]) as [[number]];
+    return value;
   }
-}
-
-/** Repeats work that found the file locked by another process. Such work has changed nothing. */
-export async function patiently<R>(work: () => R): Promise<R> {
-  for (const deadline = performance.now() + LOCK_PATIENCE_MS; ; await setTimeout(1)) {
-    try {
-      return work();
-    } catch (error) {
-      if (!isBusy(error) || performance.now() > deadline) throw error;
-    }
-  }
-}
-
-/** For opening, which is synchronous. SQLite does not wait at all when two processes turn on WAL together. */
-function blockingly<R>(work: () => R): R {
-  for (const deadline = performance.now() + LOCK_PATIENCE_MS; ; ) {
-    try {
-      return work();
-    } catch (error) {
-      if (!isBusy(error) || performance.now() > deadline) throw error;
-      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 1 + Math.random() * BLOCKING_WAIT_MS);
-    }
-  }
-}
-
-export function sqliteFault(directory: string, cause: unknown): VarveError {
-  if (isVarveError(cause)) return cause;
-  return isBusy(cause)
-    ? new VarveError("store-busy", `Another process is keeping the store in ${directory} locked.`, { cause })
-    : new VarveError("store-unavailable", `The store in ${directory} failed: ${messageOf(cause)}`, { cause });
-}
-
-function isBusy(error: unknown): boolean {
-  // The upper bytes of an extended result code only say which kind of busy.
-  return (((error as { rawCode?: number }).rawCode ?? 0) & 0xff) === SQLITE_BUSY;
 }

@@ -7,7 +7,8 @@ import { VarveError } from "../values/errors.ts";
 import { conflictsOf } from "./conditions.ts";
 import { GroupCommit } from "./group-commit.ts";
 import { checkLimit, checkRange, parseScanCursor, queryCursor, scanCursor, takePage } from "./paging.ts";
-import { patiently, SqliteFile, sqliteFault } from "./sqlite-file.ts";
+import { patiently, sqliteFault } from "./sqlite-faults.ts";
+import { SqliteFile } from "./sqlite-file.ts";
 import type { SqliteTable } from "./sqlite-table.ts";
 
 /** libsql frees a result's native memory only between turns of the event loop, so long runs of reads must yield. */
@@ -79,10 +80,8 @@ class SqliteStore implements EmbeddedStore {
     for (const table of ["events", "state", "keys"] as const) {
       while (await this.#run(() => this.#expire(table, now / 1000))) await setImmediate();
     }
-    await this.#run(() => {
-      this.#main.truncateLog();
-      this.#existingKeys()?.truncateLog();
-    });
+    await this.#keys?.erase((step) => this.#run(step));
+    await this.#main.erase((step) => this.#run(step));
   }
 
   close(): Promise<void> {
@@ -111,13 +110,20 @@ class SqliteStore implements EmbeddedStore {
   }
 
   #commit(group: readonly Batch[]): Conflict[][] {
-    // A lone append, the commonest write, is one statement and so its own transaction.
-    if (group.length === 1 && this.#append(group[0] as Batch)) return [[]];
+    if (group.length === 1) {
+      // A lone append, the commonest write, is one statement and so its own transaction.
+      this.#main.makeRoom();
+      if (this.#append(group[0] as Batch)) return [[]];
+    }
     return this.#main.transaction(() => group.map((batch) => this.#apply(batch)));
   }
 
   #commitKeys(group: readonly Batch[]): Conflict[][] {
-    return this.#main.transaction(() => this.#openKeys().transaction(() => group.map((batch) => this.#apply(batch))));
+    return this.#changing("keys", () => group.map((batch) => this.#apply(batch)));
+  }
+
+  #changing<R>(table: Table, work: () => R): R {
+    return this.#main.transaction(table === "keys" ? () => this.#openKeys().transaction(work) : work);
   }
 
   /** Every condition is judged before anything is written, so a refused batch leaves its group nothing to undo. */
@@ -141,7 +147,7 @@ class SqliteStore implements EmbeddedStore {
   #expire(name: Table, seconds: number): boolean {
     const table = this.#table(name);
     if (!table?.expiredBefore(seconds, 1).length) return false;
-    this.#main.transaction(() => {
+    this.#changing(name, () => {
       for (const key of table.expiredBefore(seconds, SWEEP_BATCH)) table.delete(key);
     });
     return true;
