@@ -29,7 +29,13 @@ export default defineConfig({
       },
       {
         extends: true,
-        test: { name: "aws", include: ["test/aws/**/*.test.ts"], testTimeout: 240_000, hookTimeout: 400_000 },
+        test: {
+          name: "aws",
+          globalSetup: "test/aws/emulator/global-setup.ts",
+          include: ["test/aws/**/*.test.ts"],
+          testTimeout: 240_000,
+          hookTimeout: 400_000,
+        },
       },
     ],
   },
