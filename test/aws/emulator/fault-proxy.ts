@@ -14,6 +14,8 @@ export type Fault =
   | { readonly kind: "server-error" }
   /** Any other refusal, by the name of its exception. */
   | { readonly kind: "error"; readonly name: string; readonly message?: string }
+  /** Answers 200 with this, in place of the emulator. */
+  | { readonly kind: "reply"; readonly output: unknown }
   /** One reason for each action of the transaction: a code such as "None", or the whole reason. */
   | { readonly kind: "cancel"; readonly reasons: readonly (string | CancellationReason)[] }
   /** Fails the `PutEvents` entries at these positions under a 200, and forwards the rest. */
@@ -101,6 +103,8 @@ async function answer(fault: Fault | undefined, input: Call["input"], send: Forw
       return json(500, { __type: "InternalServerError", message: "Internal server error" });
     case "error":
       return json(400, { __type: fault.name, message: fault.message ?? fault.name });
+    case "reply":
+      return json(200, fault.output);
     case "cancel": {
       const reasons = fault.reasons.map((reason) => (typeof reason === "string" ? { Code: reason } : reason));
       const Message = `Transaction cancelled [${reasons.map(({ Code }) => Code).join(", ")}]`;
