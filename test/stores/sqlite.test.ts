@@ -158,6 +158,15 @@ test("a sweep also wipes what another connection removed", async () => {
   expect(marksOnDisk()).toEqual(live);
 });
 
+test("a sweep wipes what it removed itself, even after another connection emptied the log", async () => {
+  await store.sweep(0);
+  const live = await churn(store, "state");
+  await sqliteStore(directory).close();
+  expect(sizeOfLog()).toBe(0);
+  await store.sweep(0);
+  expect(marksOnDisk()).toEqual(live);
+});
+
 test("a sweep wipes a file that was switched to auto-vacuum, and keeps the positions", async () => {
   const other = new Database(join(directory, "varve.db"));
   other.exec("PRAGMA auto_vacuum = FULL; VACUUM");
