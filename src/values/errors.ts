@@ -61,9 +61,12 @@ export class VarveError extends Error {
  *
  * @example if (isVarveError(error, "wrong-version")) reload();
  */
-export function isVarveError(error: unknown, ...codes: ErrorCode[]): error is VarveError {
+export function isVarveError<Code extends ErrorCode = ErrorCode>(
+  error: unknown,
+  ...codes: Code[]
+): error is VarveError & { readonly code: Code } {
   if (!(error instanceof Error) || error.name !== "VarveError") return false;
-  return codes.length === 0 || codes.includes((error as VarveError).code);
+  return codes.length === 0 || codes.includes((error as VarveError).code as Code);
 }
 
 export function isStoreFault(error: unknown): error is VarveError {

@@ -1,0 +1,130 @@
+import type { Duration } from "../values/duration.ts";
+import { freeze } from "../values/freeze.ts";
+import { InstanceDestroyed } from "./built-in-events.ts";
+import { type Cases, casesFor, casesOf, type HandlerBase, type HandlerSpec, handlerBase } from "./handler.ts";
+import type { CommandType, DataOf, EventType, Message, MessageOf } from "./message.ts";
+import type { RetryPolicy } from "./policies.ts";
+import type { Metadata, RecordedEvent, RecordedOf } from "./recorded-event.ts";
+import type { Rejection } from "./rejection.ts";
+
+export interface DecideContext {
+  readonly id: string;
+  readonly tenant: string;
+  /** The version of the state. It is 0 for a new instance. */
+  readonly version: number;
+  /** The time that the events will have. */
+  readonly now: Date;
+  /** The id that the commit will have. It is unique, so it can name or salt what the command creates. */
+  readonly commitId: string;
+  readonly metadata: Metadata;
+  readonly correlationId: string;
+}
+
+/** Events to record, which may be none, or a rejection. */
+export type Decision<Event = Message<"event">> = readonly (Event | MessageOf<typeof InstanceDestroyed>)[] | Rejection;
+
+/** An event is trimmed only when it is outside every bound that is given. */
+export interface TrimPolicy {
+  readonly keepEvents?: number;
+  readonly keepFor?: Duration;
+}
+
+interface AggregateSpec<Name extends string, State, C extends CommandType, E extends EventType, R extends EventType>
+  extends HandlerSpec<Name> {
+  readonly commands: readonly C[];
+  readonly events: readonly E[];
+  /** Events that are in old streams, which it still folds but no longer records. */
+  readonly retired?: readonly R[];
+  /** The instance that a command is for: one function for all commands, or one for each. */
+  readonly id: NoInfer<
+    | ((command: DataOf<C>) => string)
+    | { readonly [Command in C as Command["type"]]: (command: DataOf<Command>) => string }
+  >;
+  readonly initial: State;
+  readonly decide: NoInfer<{
+    readonly [Command in C as Command["type"]]: (
+      state: State,
+      command: DataOf<Command>,
+      context: DecideContext,
+    ) => Decision<MessageOf<E>>;
+  }>;
+  readonly evolve: NoInfer<{
+    readonly [Event in E | R as Event["type"]]: (state: State, data: DataOf<Event>, event: RecordedOf<Event>) => State;
+  }>;
+  /** Raise it when `evolve` or `initial` changes. Snapshots of another version are passed over. */
+  readonly version?: number;
+  /** Events between snapshots. At the default of 20, small commits load in 2 read units and add 5% to writes. */
+  readonly snapshotEvery?: number | false;
+  readonly retry?: RetryPolicy;
+  readonly trim?: TrimPolicy;
+  /** Brings a trimmed stream's base state up to `version`. Its events are gone, so it cannot be replayed. */
+  readonly upgrade?: (state: unknown, fromVersion: number) => NoInfer<State>;
+}
+
+export interface Aggregate<
+  Name extends string = string,
+  State = unknown,
+  C extends CommandType = CommandType,
+  E extends EventType = EventType,
+> extends HandlerBase<"aggregate", Name> {
+  readonly commands: readonly C[];
+  readonly events: readonly E[];
+  readonly retired: readonly E[];
+  readonly initial: State;
+  readonly id: Cases<(command: unknown) => string>;
+  readonly decide: Cases<(state: unknown, command: unknown, context: DecideContext) => Decision>;
+  readonly evolve: Cases<(state: unknown, data: unknown, event: RecordedEvent) => unknown>;
+  readonly version: number;
+  readonly snapshotEvery: number | false;
+  readonly retry: RetryPolicy;
+  readonly trim: TrimPolicy | undefined;
+  readonly upgrade: ((state: unknown, fromVersion: number) => unknown) | undefined;
+}
+
+/**
+ * Defines a consistency boundary: commands become events, and events become state. Both steps are pure.
+ *
+ * @example
+ * const counter = defineAggregate({
+ *   name: "counter",
+ *   commands: [Add],
+ *   events: [Added],
+ *   id: (command) => command.counterId,
+ *   initial: { total: 0 },
+ *   decide: { Add: (_, { amount }) => [Added({ amount })] },
+ *   evolve: { Added: ({ total }, { amount }) => ({ total: total + amount }) },
+ * });
+ */
+export function defineAggregate<
+  Name extends string,
+  State,
+  C extends CommandType,
+  E extends EventType,
+  R extends EventType = never,
+>(spec: AggregateSpec<Name, State, C, E, R>): Aggregate<Name, State, C, E | R> {
+  freeze(spec.initial);
+  return {
+    ...handlerBase("aggregate", spec),
+    commands: spec.commands,
+    events: spec.events,
+    retired: spec.retired ?? [],
+    initial: spec.initial,
+    id: casesFor(spec.commands, spec.id),
+    decide: casesOf(spec.decide),
+    evolve: casesOf(spec.evolve),
+    version: spec.version ?? 1,
+    snapshotEvery: spec.snapshotEvery ?? 20,
+    retry: spec.retry ?? {},
+    trim: spec.trim,
+    upgrade: spec.upgrade,
+  };
+}
+
+/**
+ * Ends an instance. Its history stays, and its next command starts from the initial state.
+ *
+ * @example CloseCart: () => [CartClosed({}), destroy()]
+ */
+export function destroy(): MessageOf<typeof InstanceDestroyed> {
+  return InstanceDestroyed({});
+}

@@ -1,0 +1,81 @@
+import type { Duration } from "../values/duration.ts";
+import { VarveError } from "../values/errors.ts";
+import type { AppSettings, Exposable } from "./app-settings.ts";
+import type { Logger } from "./logger.ts";
+import type { EventType } from "./message.ts";
+import type { Middleware } from "./middleware.ts";
+import { mistakesIn } from "./mistakes/index.ts";
+import { type Handler, type Routing, routingOf } from "./routing.ts";
+import type { Upcaster } from "./upcaster.ts";
+
+interface AppSpec<H extends Handler, X extends Exposable> {
+  readonly name: string;
+  readonly handlers: readonly H[];
+  /** The commands, aggregates and projections that HTTP can reach. */
+  readonly expose?: readonly X[];
+  readonly upcasters?: readonly Upcaster[];
+  readonly middleware?: readonly Middleware[];
+  /** Takes the place of the JSON lines that are written to the console. */
+  readonly logger?: Logger;
+  /** Set it to false to save the feed's cost. Listing ids and the CloudEvents routes need it. */
+  readonly feed?: boolean;
+  /** Turns on the CloudEvents routes. Collected events of the types listed are validated, and reach consumers. */
+  readonly cloudEvents?: boolean | { readonly events: readonly EventType[] };
+  /** The scopes of a token that has none. */
+  readonly defaultScopes?: readonly string[];
+  /** How long an idempotency key is remembered. The default is also the least: 24 hours. */
+  readonly keepReceiptsFor?: Duration;
+  /** How long deleted and trimmed history stays before it is purged: 15 days by default, and an hour at least. */
+  readonly gracePeriod?: Duration;
+  /** How long a chain of commands causing commands may grow before it is parked as a loop. The default is 64. */
+  readonly maxDepth?: number;
+}
+
+export interface App<H extends Handler = Handler, X extends Exposable = Exposable> extends AppSettings {
+  readonly kind: "app";
+  readonly handlers: readonly H[];
+  readonly expose: readonly X[];
+  readonly routing: Routing;
+}
+
+/** The handler in an app that takes the command of this name. */
+export type HandlerOf<A extends App, Type extends string> = A["handlers"][number] extends infer H
+  ? H extends {
+      readonly kind: "aggregate" | "integration";
+      readonly commands: readonly { readonly type: infer Name }[];
+    }
+    ? Type extends Name
+      ? H
+      : never
+    : never
+  : never;
+
+/**
+ * Puts handlers together as an app. Throws `invalid-app`, listing every mistake, if they do not fit.
+ *
+ * @example export default defineApp({ name: "bank", handlers: [account, spending], expose: [Withdraw, spending] });
+ */
+export function defineApp<H extends Handler, X extends Exposable = never>(spec: AppSpec<H, X>): App<H, X> {
+  const settings = {
+    name: spec.name,
+    handlers: spec.handlers,
+    expose: spec.expose ?? [],
+    upcasters: spec.upcasters ?? [],
+    middleware: spec.middleware ?? [],
+    logger: spec.logger,
+    feed: spec.feed ?? true,
+    cloudEvents: Boolean(spec.cloudEvents),
+    collected: typeof spec.cloudEvents === "object" ? spec.cloudEvents.events : [],
+    defaultScopes: spec.defaultScopes ?? [],
+    keepReceiptsFor: spec.keepReceiptsFor ?? "24h",
+    gracePeriod: spec.gracePeriod ?? "15d",
+    maxDepth: spec.maxDepth ?? 64,
+  } satisfies AppSettings;
+  const routing = routingOf(settings);
+  const mistakes = mistakesIn(settings, routing);
+  if (mistakes.length === 0) return { kind: "app", ...settings, routing };
+  const count = mistakes.length === 1 ? "a mistake" : `${mistakes.length} mistakes`;
+  throw new VarveError("invalid-app", [`App "${spec.name}" has ${count}:`, ...mistakes].join("\n- "), {
+    issues: mistakes.map((message) => ({ path: "", message })),
+  });
+}

@@ -1,0 +1,29 @@
+import type { Message } from "./message.ts";
+import type { Issuer, Metadata } from "./recorded-event.ts";
+import type { Rejection } from "./rejection.ts";
+import type { DispatchResult } from "./result.ts";
+
+export interface DispatchContext {
+  /** Its data has been validated. */
+  readonly command: Message<"command">;
+  /** The name of the aggregate or integration that handles it. */
+  readonly handler: string;
+  readonly id: string;
+  readonly tenant: string;
+  readonly metadata: Metadata;
+  readonly correlationId: string;
+  /** Set when a process issued the command. */
+  readonly issuer: Issuer | undefined;
+}
+
+// biome-ignore lint/suspicious/noConfusingVoidType: a hook that lets the command through need not return anything
+type Verdict = Rejection | { readonly metadata: Metadata } | undefined | void;
+
+/** Hooks around every command. `before` runs in the order listed, and the other two in reverse. */
+export interface Middleware {
+  /** Returns a rejection to refuse the command, or metadata to add to it. */
+  before?(context: DispatchContext): Verdict | Promise<Verdict>;
+  /** The outcome is already stored, so an error from here is logged and changes nothing. */
+  after?(context: DispatchContext, result: DispatchResult): unknown;
+  failed?(context: DispatchContext, error: unknown): unknown;
+}

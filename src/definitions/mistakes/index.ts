@@ -1,0 +1,10 @@
+import type { AppSettings } from "../app-settings.ts";
+import type { Routing } from "../routing.ts";
+import { schemaMistakes } from "./schemas.ts";
+import { settingMistakes } from "./settings.ts";
+import { wiringMistakes } from "./wiring.ts";
+
+/** Every reason that an app could not run as defined, a sentence or two each. */
+export function mistakesIn(app: AppSettings, routing: Routing): string[] {
+  return [...new Set([...wiringMistakes(app, routing), ...schemaMistakes(app, routing), ...settingMistakes(app)])];
+}

@@ -1,0 +1,115 @@
+import type * as z from "zod";
+import type { Duration } from "../values/duration.ts";
+import type { Page, PageOptions } from "../values/paging.ts";
+import { type Cases, type ConsumerBase, type ConsumerSpec, casesOf, handlerBase } from "./handler.ts";
+import type { DataOf, EventType } from "./message.ts";
+import type { RecordedEvent, RecordedOf } from "./recorded-event.ts";
+
+export interface ViewEntry<Document> {
+  readonly key: string;
+  readonly document: Document;
+}
+
+export interface ListOptions extends PageOptions {
+  readonly prefix?: string | undefined;
+}
+
+export interface ViewReader<Document> {
+  get(key: string): Promise<Document | undefined>;
+  /** Documents in order of key. */
+  list(options?: ListOptions): Promise<Page<ViewEntry<Document>>>;
+}
+
+/** A projection's documents within one step. All that a handler changes is stored together, or not at all. */
+export interface View<Document> extends ViewReader<Document> {
+  put(key: string, document: Document): Promise<void>;
+  /** `change` gets undefined when there is no such document, and returns undefined to delete it. */
+  update(key: string, change: (document: Document | undefined) => Document | undefined): Promise<void>;
+  delete(key: string): Promise<void>;
+}
+
+/** A function for each named event, or with `events: "all"` one function for every event. */
+export type ProjectionCases<Target, E extends EventType> = [E] extends [never]
+  ? (target: Target, data: unknown, event: RecordedEvent) => unknown
+  : {
+      readonly [Event in E as Event["type"]]: (
+        target: Target,
+        data: DataOf<Event>,
+        event: RecordedOf<Event>,
+      ) => unknown;
+    };
+
+interface Compaction<Document> {
+  readonly every: Duration;
+  /** Called for each document in turn, in a transaction, to delete it or fold it into another. */
+  each(view: View<Document>, entry: ViewEntry<Document>, now: Date): unknown;
+}
+
+export interface ProjectionBaseSpec<Name extends string, Target, E extends EventType> extends ConsumerSpec<Name> {
+  /** Raise it when the handlers change. A new generation is then built beside the old one. */
+  readonly version?: number;
+  readonly events: readonly E[] | "all";
+  readonly on: NoInfer<ProjectionCases<Target, E>>;
+}
+
+export interface ProjectionBase<Name extends string> extends ConsumerBase<"projection", Name> {
+  readonly version: number;
+  readonly events: readonly EventType[] | "all";
+  /** By event name. A projection of all events has its one function under `*`. */
+  readonly on: Cases<(target: unknown, data: unknown, event: RecordedEvent) => unknown>;
+}
+
+export interface Projection<Name extends string = string, Schema extends z.ZodType = z.ZodType>
+  extends ProjectionBase<Name> {
+  readonly document: Schema;
+  readonly compact: Compaction<unknown> | undefined;
+}
+
+/** Where a projection keeps its rows when that is not Varve's own store. A store fault from it parks nothing. */
+export interface Sink {
+  /**
+   * Runs `handle` unless this generation already has the event. A stream's events come in order of `version` and
+   * then `part`, each at least once, and perhaps from several callers at a time.
+   */
+  apply(generation: number, event: RecordedEvent, part: number, handle: (target: unknown) => unknown): Promise<void>;
+  /** Points readers at a generation, unless they are already at a later one. */
+  activate(generation: number): Promise<void>;
+  drop(generation: number): Promise<void>;
+}
+
+export interface ExternalProjection<Name extends string = string> extends ProjectionBase<Name> {
+  readonly sink: Sink;
+}
+
+export function projectionBase<Name extends string, Target, E extends EventType>(
+  spec: ProjectionBaseSpec<Name, Target, E>,
+): ProjectionBase<Name> {
+  return {
+    ...handlerBase("projection", spec),
+    version: spec.version ?? 1,
+    from: spec.from ?? "origin",
+    onFailure: spec.onFailure ?? {},
+    events: spec.events,
+    on: casesOf(typeof spec.on === "function" ? { "*": spec.on } : spec.on),
+  };
+}
+
+/**
+ * Defines a read model: documents that are kept up to date from events, and can be rebuilt from them.
+ *
+ * @example
+ * const spending = defineProjection({
+ *   name: "spending",
+ *   events: [Withdrawn],
+ *   document: z.object({ total: z.int() }),
+ *   on: { Withdrawn: (view, { amount }, { id }) => view.update(id, (row) => ({ total: (row?.total ?? 0) + amount })) },
+ * });
+ */
+export function defineProjection<Name extends string, Schema extends z.ZodType, E extends EventType = never>(
+  spec: ProjectionBaseSpec<Name, View<z.output<Schema>>, E> & {
+    readonly document: Schema;
+    readonly compact?: NoInfer<Compaction<z.output<Schema>>>;
+  },
+): Projection<Name, Schema> {
+  return { ...projectionBase<Name, View<z.output<Schema>>, E>(spec), document: spec.document, compact: spec.compact };
+}

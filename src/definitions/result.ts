@@ -1,0 +1,38 @@
+import type { RecordedEvent } from "./recorded-event.ts";
+import type { Rejection } from "./rejection.ts";
+
+interface Outcome {
+  readonly correlationId: string;
+  /** True when an earlier call with the same idempotency key had this outcome, and nothing was done again. */
+  readonly replayed: boolean;
+}
+
+export interface Accepted<State = unknown, Event = RecordedEvent> extends Outcome {
+  readonly status: "accepted";
+  readonly aggregate: string;
+  readonly id: string;
+  readonly version: number;
+  readonly events: readonly Event[];
+  readonly before: State;
+  readonly state: State;
+  /** The consumers named in `wait` that have not yet taken these events. The events are stored all the same. */
+  readonly pending: readonly string[];
+}
+
+export interface Rejected extends Outcome {
+  readonly status: "rejected";
+  /** The aggregate, or the integration, that the rejected command was for. */
+  readonly aggregate: string;
+  readonly id: string;
+  readonly rejection: Rejection;
+}
+
+/** The command is stored, and its integration will be called. */
+export interface Queued extends Outcome {
+  readonly status: "queued";
+  readonly integration: string;
+  /** The idempotency key that the integration will be given. */
+  readonly id: string;
+}
+
+export type DispatchResult = Accepted | Rejected | Queued;

@@ -1,0 +1,89 @@
+import * as z from "zod";
+import { checkId } from "../../values/ids.ts";
+import { isPlainObject, type Json, type Path } from "../../values/json.ts";
+import { isSecret, subjectFieldOf } from "./sensitive.ts";
+import { definitionOf, innerSchemas, isCodec, type Schema, type Traits, traitsOf } from "./shape.ts";
+
+interface Place {
+  readonly path: Path;
+  /** The objects around the field, outermost first. */
+  readonly around: readonly Record<string, unknown>[];
+}
+
+type Replace = (schema: Schema, value: unknown, place: Place) => unknown;
+
+const MARKS: Readonly<Record<keyof Traits, (schema: Schema) => unknown>> = {
+  codec: isCodec,
+  personal: subjectFieldOf,
+  secret: isSecret,
+};
+
+/** Copies `root`, replacing each field whose schema has the trait. Parts that do not fit are left for zod to report. */
+function replaceFields(rootSchema: Schema, root: unknown, trait: keyof Traits, replace: Replace): unknown {
+  const walk = (schema: Schema | null | undefined, value: unknown, place: Place): unknown => {
+    if (!schema || value === undefined || !traitsOf(schema)[trait]) return value;
+    if (MARKS[trait](schema)) return replace(schema, value, place);
+    const def = definitionOf(schema);
+    if (def.type === "object" || def.type === "record") {
+      if (!isPlainObject(value)) return value;
+      const around = [...place.around, value];
+      const schemaOf = (key: string): Schema | undefined =>
+        def.type === "record" ? def.valueType : Object.hasOwn(def.shape, key) ? def.shape[key] : def.catchall;
+      return Object.fromEntries(
+        Object.entries(value).map(([key, child]) => [
+          key,
+          walk(schemaOf(key), child, { path: [...place.path, key], around }),
+        ]),
+      );
+    }
+    if (def.type === "array" || def.type === "tuple") {
+      if (!Array.isArray(value)) return value;
+      return value.map((child, index) => {
+        const item = def.type === "array" ? def.element : (def.items[index] ?? def.rest);
+        return walk(item, child, { ...place, path: [...place.path, index] });
+      });
+    }
+    if (def.type === "union") {
+      const fitting = (option: Schema): boolean => z.safeParse(option, toInput(option, value)).success;
+      return walk(def.options.find(fitting), value, place);
+    }
+    return innerSchemas(schema).reduce<unknown>((result, [inner]) => walk(inner, result, place), value);
+  };
+  return walk(rootSchema, root, { path: [], around: [] });
+}
+
+/** Encodes each decoded value, such as a `Date`, and leaves the rest, so that defaults can still be filled in. */
+export function toInput(schema: Schema, draft: unknown): unknown {
+  return replaceFields(schema, draft, "codec", (codec, value) => {
+    const encoded = z.safeEncode(codec, value);
+    return encoded.success ? encoded.data : value;
+  });
+}
+
+export interface PersonalField {
+  readonly path: Path;
+  readonly subject: string;
+  readonly value: Json;
+}
+
+export function personalFields(schema: Schema, json: Json): PersonalField[] {
+  const fields: PersonalField[] = [];
+  replaceFields(schema, json, "personal", (field, value, { path, around }) => {
+    const name = subjectFieldOf(field) as string;
+    const id = around.findLast((object) => object[name] !== undefined)?.[name];
+    const subject = checkId(typeof id === "number" ? String(id) : id, `"${name}", the subject of "${path.join(".")}",`);
+    fields.push({ path, subject, value: value as Json });
+    return value;
+  });
+  return fields;
+}
+
+/** Splits JSON into what may be kept and the secrets that may not. */
+export function withoutSecrets(schema: Schema, json: Json): { readonly json: Json; readonly secrets: string[] } {
+  const secrets: string[] = [];
+  const kept = replaceFields(schema, json, "secret", (_, value) => {
+    secrets.push(String(value));
+    return null;
+  });
+  return { json: kept as Json, secrets };
+}

@@ -1,0 +1,80 @@
+import { VarveError } from "./errors.ts";
+
+export type Json = null | boolean | number | string | readonly Json[] | JsonObject;
+export type JsonObject = { readonly [key: string]: Json };
+export type Path = readonly (string | number)[];
+
+export const MAX_NESTING = 64;
+
+export function isPlainObject(value: unknown): value is Record<string, unknown> {
+  if (typeof value !== "object" || value === null) return false;
+  const prototype: unknown = Object.getPrototypeOf(value);
+  return prototype === Object.prototype || prototype === null;
+}
+
+/**
+ * Copies a value as JSON would carry it, and refuses what JSON would silently change. A property that is
+ * `undefined` is left out, and `-0` becomes `0`. `what` names the value in the error.
+ */
+export function toJson(value: unknown, what: string): Json {
+  const path: (string | number)[] = [];
+  const refuse = (message: string): never => {
+    const issue = { path: path.join("."), message };
+    throw new VarveError("invalid-input", `${what} is not JSON. ${issue.path || "The value"}: ${message}.`, {
+      issues: [issue],
+    });
+  };
+  const copyAt = (key: string | number, child: unknown): Json => {
+    if (path.push(key) > MAX_NESTING) refuse(`Nested more than ${MAX_NESTING} deep`);
+    const json = copy(child);
+    path.pop();
+    return json;
+  };
+  const copy = (part: unknown): Json => {
+    if (typeof part === "string" || typeof part === "boolean" || part === null) return part;
+    if (typeof part === "number" && Number.isFinite(part)) return part + 0;
+    if (Array.isArray(part)) return Array.from(part, (child, index) => copyAt(index, child));
+    if (!isPlainObject(part)) return refuse(`JSON cannot hold ${kindOf(part)}`);
+    const object: Record<string, Json> = {};
+    for (const key of Object.keys(part)) {
+      if (key === "__proto__") refuse('A key cannot be "__proto__"');
+      if (part[key] !== undefined) object[key] = copyAt(key, part[key]);
+    }
+    return object;
+  };
+  return copy(value);
+}
+
+export function kindOf(value: unknown): string {
+  if (value === undefined || value === null || typeof value === "number") return String(value);
+  return typeof value === "object" ? `an instance of ${value.constructor?.name ?? "Object"}` : `a ${typeof value}`;
+}
+
+/** The same text for equal values, whatever the order of their keys. */
+export function canonicalJson(value: unknown): string {
+  return JSON.stringify(value, (_, part: unknown) =>
+    isPlainObject(part) ? Object.fromEntries(Object.entries(part).sort(([a], [b]) => (a < b ? -1 : 1))) : part,
+  );
+}
+
+/**
+ * State as people and HTTP clients see it: a date as ISO text, a bigint as digits, a set as an array, and a map
+ * as an object, or as an array of pairs if a key is not text.
+ */
+export function displayJson(state: unknown): Json {
+  const text = JSON.stringify(state ?? null, (_, part: unknown) => {
+    if (typeof part === "bigint") return part.toString();
+    if (part instanceof Set) return [...part];
+    if (!(part instanceof Map)) return part;
+    return [...part.keys()].every((key) => typeof key === "string") ? Object.fromEntries(part) : [...part];
+  });
+  return JSON.parse(text) as Json;
+}
+
+/** A copy of `root` with `value` at `path`. */
+export function withValueAt(root: Json, [key, ...rest]: Path, value: Json): Json {
+  if (key === undefined) return value;
+  if (Array.isArray(root)) return root.with(Number(key), withValueAt(root[Number(key)], rest, value));
+  const object = root as JsonObject;
+  return { ...object, [key]: withValueAt(object[key] ?? null, rest, value) };
+}
