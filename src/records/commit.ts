@@ -1,0 +1,118 @@
+import type { Item, Key, Range } from "../ports/store.ts";
+import type { JsonObject } from "../values/json.ts";
+import { pack, unpack } from "./body.ts";
+import { joinKey, LARGEST_NUMBER, sortable, splitKey } from "./keys.ts";
+import type { Cause, StoredMessage } from "./message.ts";
+
+export interface Stream {
+  readonly tenant: string;
+  /** The key of the aggregate or integration. */
+  readonly owner: string;
+  readonly id: string;
+}
+
+export interface StoredEvent extends StoredMessage {
+  readonly replaced?: { readonly by: string; readonly at: number };
+}
+
+/** The events of one command, which are one item. */
+export interface Commit extends Cause {
+  readonly stream: Stream;
+  /** The version of its first event. */
+  readonly version: number;
+  readonly id: string;
+  readonly parent?: string | undefined;
+  readonly time: number;
+  readonly command?: string | undefined;
+  /**
+   * The keys of the consumers that start from "now" and took these events in the app that wrote them. Such a
+   * consumer takes no other commit, so where it starts depends on no clock and no race with a deployment.
+   */
+  readonly audience?: readonly string[] | undefined;
+  /** It came from an export, so no process reacts to it. */
+  readonly imported?: true | undefined;
+  readonly attributes?: JsonObject | undefined;
+  readonly events: readonly StoredEvent[];
+}
+
+/** The key and the tag hold the rest. Defaults are left out, since every byte is paid for on each cold load. */
+type CommitRecord = Omit<Commit, "stream" | "version" | "id" | keyof Cause> & Partial<Cause>;
+
+/** Every commit's sort key begins with this. It sorts after a stream's base, and before its snapshot. */
+export const COMMIT_PREFIX = "c";
+const ID_LENGTH = 36;
+
+export function streamKey({ tenant, owner, id }: Stream): string {
+  return joinKey(tenant, owner, id);
+}
+
+export function streamOf(pk: string): Stream {
+  const [tenant = "", owner = "", id = ""] = splitKey(pk);
+  return { tenant, owner, id };
+}
+
+export function commitKey(stream: Stream, version: number): Key {
+  return { pk: streamKey(stream), sk: COMMIT_PREFIX + sortable(version) };
+}
+
+/** The commits whose first version is from `first` to `last`. */
+export function commitRange(stream: Stream, first: number, last: number = LARGEST_NUMBER): Range {
+  return { pk: streamKey(stream), between: [COMMIT_PREFIX + sortable(first), COMMIT_PREFIX + sortable(last)] };
+}
+
+export function isCommit({ sk }: Key): boolean {
+  return sk.startsWith(COMMIT_PREFIX);
+}
+
+export function firstVersionOf({ sk }: Key): number {
+  return Number(sk.slice(COMMIT_PREFIX.length));
+}
+
+export function lastVersion(commit: Commit): number {
+  return commit.version + commit.events.length - 1;
+}
+
+/** The tag is the commit's id. A rewrite adds a `revision` to it, so that two rewrites cannot both succeed. */
+export function packCommit(commit: Commit, revision: string = ""): Item {
+  const record: { readonly [Field in keyof Required<CommitRecord>]: CommitRecord[Field] | undefined } = {
+    parent: commit.parent,
+    time: commit.time,
+    command: commit.command,
+    correlationId: commit.correlationId === commit.id ? undefined : commit.correlationId,
+    causationId: commit.causationId,
+    metadata: Object.keys(commit.metadata).length > 0 ? commit.metadata : undefined,
+    depth: commit.depth || undefined,
+    issuer: commit.issuer,
+    traceparent: commit.traceparent,
+    audience: commit.audience?.length ? commit.audience : undefined,
+    imported: commit.imported,
+    attributes: commit.attributes,
+    events: commit.events,
+  };
+  return pack(commitKey(commit.stream, commit.version), commit.id + revision, record, "The commit");
+}
+
+const NO_METADATA: JsonObject = Object.freeze({});
+
+export function unpackCommit(item: Item, stream: Stream = streamOf(item.pk)): Commit {
+  const record = unpack<CommitRecord>(item);
+  const id = item.tag.slice(0, ID_LENGTH);
+  return {
+    stream,
+    version: firstVersionOf(item),
+    id,
+    parent: record.parent,
+    time: record.time,
+    command: record.command,
+    correlationId: record.correlationId ?? id,
+    causationId: record.causationId,
+    metadata: record.metadata ?? NO_METADATA,
+    depth: record.depth ?? 0,
+    issuer: record.issuer,
+    traceparent: record.traceparent,
+    audience: record.audience,
+    imported: record.imported,
+    attributes: record.attributes,
+    events: record.events,
+  };
+}

@@ -1,0 +1,88 @@
+import type { Key } from "../ports/store.ts";
+import type { Json } from "../values/json.ts";
+import type { Stream } from "./commit.ts";
+import { joinKey, ONLY, SHARDS, type Slot, shardOf } from "./keys.ts";
+
+/** One generation of one consumer. Only a projection ever has more than one. */
+export interface ConsumerId {
+  readonly key: string;
+  readonly generation: number;
+}
+
+/** An event's version, and which of the parts of a consumer's work on that event. */
+export type Position = readonly [version: number, part: number];
+
+/** How far a consumer has come in one stream. */
+export interface Checkpoint {
+  /** The last version of the last commit that it has finished. */
+  readonly version: number;
+  /** The last work done within the next commit, when that did not fit in one transaction or a handler failed. */
+  readonly partial?: Position | undefined;
+  /** The id of the task that will retry a failure. Until it does, deliveries leave the stream alone. */
+  readonly heldBy?: string | undefined;
+  /** The feed's only: the number that the stream's id is listed under. */
+  readonly listedAs?: number | undefined;
+}
+
+export interface Generation {
+  readonly number: number;
+  /** The projection's `version` that fills it. */
+  readonly version: number;
+}
+
+/** A walk over the events table. `taskId` names the task that makes it, and any other has been superseded. */
+export interface Scan {
+  readonly taskId: string;
+  readonly startedAt: number;
+  readonly events: number;
+}
+
+export interface Generations {
+  /** What readers see. */
+  readonly active: Generation;
+  /** What is being filled from history. For a new consumer, it is the active generation itself. */
+  readonly building?: (Generation & Scan) | undefined;
+  readonly reconciling?: Scan | undefined;
+}
+
+const prefixOf = ({ key, generation }: ConsumerId): string => joinKey("consumer", key, generation);
+
+/** Whether an item of the state table is a checkpoint, a hold or a document of this generation. */
+export function belongsTo(consumer: ConsumerId, { pk }: Key): boolean {
+  return pk.startsWith(`${prefixOf(consumer)}|`);
+}
+
+export function generationsSlot(key: string): Slot<Generations> {
+  return { table: "state", pk: joinKey("generations", key), sk: ONLY };
+}
+
+export function checkpointSlot(consumer: ConsumerId, { tenant, owner, id }: Stream): Slot<Checkpoint> {
+  return { table: "state", pk: `${prefixOf(consumer)}|${joinKey("checkpoint", tenant, owner, id)}`, sk: ONLY };
+}
+
+/** Lists a generation's held streams, so that a rebuild can tell whether it is whole. */
+export function holdsPartition(consumer: ConsumerId): string {
+  return `${prefixOf(consumer)}|holds`;
+}
+
+export function holdSlot(consumer: ConsumerId, taskId: string): Slot<object> {
+  return { table: "state", pk: holdsPartition(consumer), sk: taskId };
+}
+
+export interface StoredDocument {
+  readonly document: Json;
+}
+
+export function documentPartitions(consumer: ConsumerId, tenant: string): string[] {
+  return SHARDS.map((shard) => `${prefixOf(consumer)}|${joinKey("documents", tenant, shard)}`);
+}
+
+/** `partitions` are from `documentPartitions`. */
+export function documentSlot(partitions: readonly string[], key: string): Slot<StoredDocument> {
+  return { table: "state", pk: partitions[shardOf(key)] as string, sk: key };
+}
+
+/** In an embedded store, the position among its changes up to which a consumer has been told. */
+export function relaySlot(key: string): Slot<{ readonly position: number }> {
+  return { table: "state", pk: joinKey("relay", key), sk: ONLY };
+}

@@ -1,0 +1,58 @@
+import type { Range } from "../ports/store.ts";
+import { joinKey, LARGEST_NUMBER, ONLY, type Slot, sortable } from "./keys.ts";
+
+/** Where an event is, with enough about it to filter by without reading it. */
+export type Pointer = readonly [
+  owner: string,
+  id: string,
+  commitVersion: number,
+  version: number,
+  type: string,
+  correlationId: string,
+];
+
+/** Written once and never changed. Its sort key is the number of its first event. */
+export interface FeedPage {
+  readonly pointers: readonly Pointer[];
+}
+
+export function pageSlot(tenant: string, first: number): Slot<FeedPage> {
+  return { table: "state", pk: joinKey("feed", tenant), sk: sortable(first) };
+}
+
+/** The pages whose first number is from `first` to `last`. */
+export function pageRange(tenant: string, first: number, last: number = LARGEST_NUMBER): Range {
+  return { pk: joinKey("feed", tenant), between: [sortable(first), sortable(last)] };
+}
+
+export interface Listing {
+  readonly id: string;
+}
+
+/** An aggregate's instances, each under the feed number of its first event. */
+export function listingSlot(tenant: string, owner: string, number: number): Slot<Listing> {
+  return { table: "state", pk: joinKey("ids", tenant, owner), sk: sortable(number) };
+}
+
+const collectedKey = (tenant: string, eventId: string): string => joinKey("collected", tenant, eventId);
+
+/** Finds a collected event by its CloudEvent id, and keeps that id unique within a tenant. */
+export function collectedSlot(
+  tenant: string,
+  eventId: string,
+): Slot<{ readonly stream: string; readonly version: number }> {
+  return { table: "state", pk: collectedKey(tenant, eventId), sk: "place" };
+}
+
+export function numberSlot(tenant: string, eventId: string): Slot<{ readonly number: number }> {
+  return { table: "state", pk: collectedKey(tenant, eventId), sk: "number" };
+}
+
+export function acknowledgementSlot(tenant: string, eventId: string, reader: string): Slot<object> {
+  return { table: "state", pk: joinKey("acknowledged", tenant, eventId), sk: reader };
+}
+
+/** The number of the last event that a named reader of the feed has dealt with. */
+export function offsetSlot(tenant: string, reader: string): Slot<{ readonly number: number }> {
+  return { table: "state", pk: joinKey("offset", tenant, reader), sk: ONLY };
+}
