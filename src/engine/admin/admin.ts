@@ -1,0 +1,54 @@
+import type { Page, PageOptions } from "../../values/paging.ts";
+import type { Core } from "../core.ts";
+import {
+  type ConsumerLag,
+  type ConsumerStatus,
+  consumerLag,
+  consumerStatus,
+  rebuild,
+  reconcile,
+} from "./consumer-status.ts";
+import {
+  discardParked,
+  type FailedWork,
+  listFailed,
+  listTimeouts,
+  type PendingTimeout,
+  retryParked,
+  type Scope,
+} from "./parked-work.ts";
+
+type Named = string | { readonly name: string };
+
+/** What an operator does. A call that starts work returns once the work is stored, and `status` shows its progress. */
+export interface Admin {
+  status(): Promise<readonly ConsumerStatus[]>;
+  /** How far each consumer is behind. This reads the whole events table. */
+  lag(): Promise<readonly ConsumerLag[]>;
+  /** Starts to build a new generation of a projection beside the one in use. Returns its number. */
+  rebuild(projection: Named): Promise<number>;
+  /** Starts to give one consumer, or all, whatever it has missed. */
+  reconcile(consumer?: Named): Promise<void>;
+  parked(options?: Scope & PageOptions): Promise<Page<FailedWork>>;
+  /** Records of work that a policy skipped or an operator discarded. */
+  skipped(options?: Scope & PageOptions): Promise<Page<FailedWork>>;
+  retry(id: string, options?: Scope): Promise<void>;
+  /** Passes over parked work, which lets what waits behind it go on. Given a skipped record's id, deletes that. */
+  discard(id: string, options?: Scope): Promise<void>;
+  /** Pending timeouts, soonest first. */
+  timeouts(options?: Scope & PageOptions): Promise<Page<PendingTimeout>>;
+}
+
+export function createAdmin(core: Core): Admin {
+  return {
+    status: () => consumerStatus(core),
+    lag: () => consumerLag(core),
+    rebuild: async (projection) => rebuild(core, projection),
+    reconcile: (consumer) => reconcile(core, consumer),
+    parked: (options = {}) => listFailed(core, "parked", options),
+    skipped: (options = {}) => listFailed(core, "skipped", options),
+    retry: (id, options = {}) => retryParked(core, id, options),
+    discard: (id, options = {}) => discardParked(core, id, options),
+    timeouts: (options = {}) => listTimeouts(core, options),
+  };
+}

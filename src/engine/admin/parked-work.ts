@@ -1,0 +1,162 @@
+import type { App } from "../../definitions/app.ts";
+import type { Range } from "../../ports/store.ts";
+import { unpack } from "../../records/body.ts";
+import { LARGEST_NUMBER } from "../../records/keys.ts";
+import { dueRanges, type Shelf, shelfRanges, shelfSlot, type Task } from "../../records/task.ts";
+import { VarveError } from "../../values/errors.ts";
+import { checkId } from "../../values/ids.ts";
+import { decodeCursor, type Page, type PageOptions, pageSize } from "../../values/paging.ts";
+import type { Core } from "../core.ts";
+import { nameOf, streamName } from "../names.ts";
+import { mergedItems, takePage } from "../storage/reading.ts";
+import { type Transaction, transact } from "../storage/transaction.ts";
+import { isAppWork, requeue, skip } from "../tasks/failure.ts";
+
+export interface Scope {
+  /** Only this tenant's work. Without it, every tenant's. */
+  readonly tenant?: string | undefined;
+}
+
+/** Work that failed. It carries no payload. */
+export interface FailedWork {
+  readonly id: string;
+  readonly tenant: string;
+  readonly handler: string;
+  /** `upkeep` is Varve's own work, such as a rebuild's scan. */
+  readonly kind: "event" | "command" | "timeout" | "upkeep";
+  /** What failed: a stream and version, or the name of a command or timeout. */
+  readonly subject: string;
+  /** The process instance that waits for it, as `<process>/<id>`. */
+  readonly instance: string | undefined;
+  readonly correlationId: string | undefined;
+  readonly attempts: number;
+  readonly error: string;
+  readonly failedAt: Date;
+}
+
+export interface PendingTimeout {
+  readonly tenant: string;
+  readonly process: string;
+  readonly id: string;
+  readonly timeout: string;
+  readonly key: string;
+  readonly scheduledFor: Date;
+  readonly correlationId: string;
+}
+
+function describe(app: App, { work, owner }: Task): Pick<FailedWork, "kind" | "subject" | "instance"> {
+  switch (work.kind) {
+    case "step": {
+      const subject = `${streamName(app, work.stream)} at version ${work.failedAt?.[0] ?? 1}`;
+      return { kind: "event", subject, instance: undefined };
+    }
+    case "command": {
+      const instance = work.origin && `${nameOf(app, work.origin.process)}/${work.origin.id}`;
+      return { kind: "command", subject: work.command.type, instance };
+    }
+    case "timeout":
+      return { kind: "timeout", subject: work.timeout.type, instance: `${nameOf(app, owner)}/${work.instance}` };
+    default:
+      return { kind: "upkeep", subject: work.kind, instance: undefined };
+  }
+}
+
+export function failedWork(app: App, task: Task): FailedWork {
+  return {
+    id: task.id,
+    tenant: task.tenant,
+    handler: nameOf(app, task.owner),
+    ...describe(app, task),
+    correlationId: "cause" in task.work ? task.work.cause.correlationId : undefined,
+    attempts: task.attempts,
+    error: task.failure?.message ?? "",
+    failedAt: new Date(task.failure?.at ?? 0),
+  };
+}
+
+async function listTasks<T>(
+  core: Core,
+  ranges: readonly Range[],
+  { tenant, limit, cursor }: Scope & PageOptions,
+  show: (task: Task) => T | undefined,
+): Promise<Page<T>> {
+  const size = pageSize(limit);
+  const after = decodeCursor(
+    cursor,
+    (position) => /^[\w$|-]{1,200}$/.test(position) && (!ranges[0]?.between || /^\d{15}\|/.test(position)),
+  );
+  async function* entries(): AsyncIterable<readonly [string, T]> {
+    for await (const item of mergedItems(
+      core.store,
+      ranges.map((range) => (after ? { ...range, after } : range)),
+      size,
+    )) {
+      const task = unpack<Task>(item);
+      const shown = tenant === undefined || task.tenant === tenant ? show(task) : undefined;
+      if (shown) yield [item.sk, shown];
+    }
+  }
+  return takePage(entries(), size);
+}
+
+export function listFailed(core: Core, shelf: Shelf, options: Scope & PageOptions): Promise<Page<FailedWork>> {
+  return listTasks(core, shelfRanges(shelf), options, (task) => failedWork(core.app, task));
+}
+
+export function listTimeouts(core: Core, options: Scope & PageOptions): Promise<Page<PendingTimeout>> {
+  return listTasks(core, dueRanges(LARGEST_NUMBER), options, ({ work, tenant, owner }) => {
+    if (work.kind !== "timeout") return undefined;
+    const { instance: id, key, timeout, cause } = work;
+    const scheduledFor = new Date(work.scheduledFor);
+    return {
+      tenant,
+      process: nameOf(core.app, owner),
+      id,
+      timeout: timeout.type,
+      key,
+      scheduledFor,
+      correlationId: cause.correlationId,
+    };
+  });
+}
+
+/** Takes a task off a shelf. Another tenant's is not found. */
+async function takeDown(tx: Transaction, shelf: Shelf, id: string, { tenant }: Scope): Promise<Task | undefined> {
+  const slot = shelfSlot(shelf, checkId(id, "The id of parked work"));
+  const task = await tx.peek(slot);
+  if (!task || (tenant !== undefined && task.tenant !== tenant)) return undefined;
+  tx.delete(slot);
+  return task;
+}
+
+/** `change` returns false if it finds nothing. Finding nothing after having found it means that it has been dealt with. */
+async function changeParked(core: Core, id: string, change: (tx: Transaction) => Promise<boolean>): Promise<void> {
+  let found = false;
+  await transact(core, async (tx) => {
+    found = (await change(tx)) || found;
+  });
+  if (!found) throw new VarveError("not-found", `No parked work has the id "${id}".`);
+}
+
+/** The work gets its full count of attempts again, and a chain that was too deep gets its full depth again. */
+export function retryParked(core: Core, id: string, scope: Scope): Promise<void> {
+  return changeParked(core, id, async (tx) => {
+    const task = await takeDown(tx, "parked", id, scope);
+    if (!task) return false;
+    const work = "cause" in task.work ? { ...task.work, cause: { ...task.work.cause, depth: 0 } } : task.work;
+    requeue(tx, { ...task, work, attempts: 0, due: core.clock.now() });
+    return true;
+  });
+}
+
+/** Passes over parked work and keeps a record of that. Given the id of such a record, it deletes the record. */
+export function discardParked(core: Core, id: string, scope: Scope): Promise<void> {
+  return changeParked(core, id, async (tx) => {
+    const task = await takeDown(tx, "parked", id, scope);
+    if (!task) return (await takeDown(tx, "skipped", id, scope)) !== undefined;
+    if (!isAppWork(task))
+      throw new VarveError("invalid-input", "Varve's own upkeep cannot be discarded. Mend the cause, and retry it.");
+    skip(tx, task);
+    return true;
+  });
+}

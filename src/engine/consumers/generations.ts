@@ -1,0 +1,79 @@
+import type { App } from "../../definitions/app.ts";
+import { OWN } from "../../definitions/routing.ts";
+import { type Generation, type Generations, generationsSlot, type Scan } from "../../records/consumer.ts";
+import { VarveError } from "../../values/errors.ts";
+import type { Core } from "../core.ts";
+import { nameOf } from "../names.ts";
+import { type Transaction, transact } from "../storage/transaction.ts";
+import { schedule } from "../tasks/scheduling.ts";
+
+export const FIRST_GENERATION = 1;
+
+/** The keys of everything that takes events: the app's projections and processes, and the feed. */
+export function consumerKeys(app: App): string[] {
+  return [...app.routing.consumers.map(({ key }) => key), ...(app.feed ? [OWN.feed] : [])];
+}
+
+/** The version that this code fills generations with. Only a projection can be rebuilt, so only it has another. */
+export function versionOf(app: App, key: string): number {
+  const handler = app.routing.byKey.get(key);
+  return handler?.kind === "projection" ? handler.version : 1;
+}
+
+export function newest({ active, building }: Generations): Generation {
+  return building ?? active;
+}
+
+export function startScan(tx: Transaction, key: string): Scan {
+  const { id, due } = schedule(tx, { owner: key, work: { kind: "scan" } });
+  return { taskId: id, startedAt: due, events: 0 };
+}
+
+export function retire(tx: Transaction, key: string, generation: number): void {
+  schedule(tx, { owner: key, work: { kind: "remove", generation, again: true } });
+}
+
+/** Begins a generation for this code's version, in place of any other that is being built. */
+export function startGeneration(tx: Transaction, key: string, current: Generations | undefined): Generations {
+  const { app } = tx.core;
+  const handler = app.routing.byKey.get(key);
+  const generation = { number: current ? newest(current).number + 1 : FIRST_GENERATION, version: versionOf(app, key) };
+  const needsHistory = current !== undefined || !(handler?.kind === "process" && handler.from === "now");
+  const building = needsHistory ? { ...generation, ...startScan(tx, key) } : undefined;
+  if (current?.building && current.building.number !== current.active.number) retire(tx, key, current.building.number);
+  const generations = { active: current?.active ?? generation, building, reconciling: current?.reconciling };
+  tx.put(generationsSlot(key), generations);
+  return generations;
+}
+
+/**
+ * Reads a consumer's generations, and begins one if there is none for this code's version. Code that is older than
+ * the newest generation may be on its way out in a deployment, so only upkeep may take it for a `rollback`.
+ */
+export function ensureGenerations(core: Core, key: string, { rollback = false } = {}): Promise<Generations> {
+  const version = versionOf(core.app, key);
+  return transact(core, async (tx) => {
+    const current = await tx.peek(generationsSlot(key));
+    const stored = current && newest(current).version;
+    if (current && stored === version) return current;
+    if (stored !== undefined && stored > version && !rollback) throw outdated(core.app, key, stored);
+    return startGeneration(tx, key, current);
+  });
+}
+
+function outdated(app: App, key: string, stored: number): VarveError {
+  const versions = `is at version ${stored} in the store, and at ${versionOf(app, key)} in this code`;
+  return new VarveError(
+    "view-outdated",
+    `Projection "${nameOf(app, key)}" ${versions}. The work is left for newer code.`,
+  );
+}
+
+/**
+ * The generations that this code can fill. The one being built comes first, so that it never lacks what readers
+ * have seen. An active one of another version stands still, since these handlers could only corrupt it.
+ */
+export function fillable(app: App, key: string, { active, building }: Generations): number[] {
+  const generations = building && building.number !== active.number ? [building, active] : [active];
+  return generations.filter(({ version }) => version === versionOf(app, key)).map(({ number }) => number);
+}

@@ -1,0 +1,50 @@
+import type { Item, Table } from "../../ports/store.ts";
+import { unpack } from "../../records/body.ts";
+import { belongsTo, generationsSlot } from "../../records/consumer.ts";
+import { isParked, type Task } from "../../records/task.ts";
+import type { Core } from "../core.ts";
+import { sinkOf } from "../projections/projection-consumer.ts";
+import { Pacer } from "../storage/pacer.ts";
+import { persist } from "../storage/persist.ts";
+import { readRecord } from "../storage/reading.ts";
+import { proceed } from "../tasks/scheduling.ts";
+import { SCAN_PAGE } from "./scanning.ts";
+
+/** Longer than any function runs. By then no step that began before the switch can still write to the old generation. */
+const SECOND_PASS = 35 * 60_000;
+const DELETES_AT_ONCE = 64;
+
+/** Deletes a retired generation's documents, checkpoints and parked steps, a page at a time. */
+export async function runRemoval(core: Core, task: Task<"remove">): Promise<void> {
+  const { owner: key, work } = task;
+  const { generation, after, again } = work;
+  const sink = after === undefined ? sinkOf(core, key) : undefined;
+  if (sink) {
+    // A sink's readers switch here, since this task is stored with the switch and so cannot be lost.
+    const generations = await readRecord(core.store, generationsSlot(key));
+    if (generations) await sink.activate(generations.active.number);
+    await sink.drop(generation);
+  }
+  const isParkedStep = (item: Item): boolean => {
+    const parked = isParked(item) ? unpack<Task>(item) : undefined;
+    return parked?.owner === key && parked.work.kind === "step" && parked.work.generation === generation;
+  };
+  const page = await core.store.scan("state", { limit: SCAN_PAGE, ...(after !== undefined && { after }) });
+  await deleteAll(
+    core,
+    "state",
+    page.items.filter((item) => belongsTo({ key, generation }, item) || isParkedStep(item)),
+  );
+  if (page.next !== undefined) return proceed(core, task, { ...work, after: page.next });
+  return proceed(core, task, again ? { kind: "remove", generation, again: false } : undefined, SECOND_PASS);
+}
+
+/** Each is a write of its own, which costs half of what it would in a transaction. */
+export async function deleteAll(core: Core, table: Table, items: readonly Item[]): Promise<void> {
+  for (let start = 0; start < items.length; start += DELETES_AT_ONCE) {
+    const batch = items.slice(start, start + DELETES_AT_ONCE);
+    await Promise.all(
+      batch.map(({ pk, sk }) => persist(core, [{ op: "delete", table, key: { pk, sk } }], new Pacer(core))),
+    );
+  }
+}

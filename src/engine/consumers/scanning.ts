@@ -1,0 +1,68 @@
+import { type Generations, generationsSlot, holdsPartition } from "../../records/consumer.ts";
+import type { Task } from "../../records/task.ts";
+import type { Core } from "../core.ts";
+import { nameOf } from "../names.ts";
+import { sinkOf } from "../projections/projection-consumer.ts";
+import { firstIn } from "../storage/reading.ts";
+import { type Transaction, transact } from "../storage/transaction.ts";
+import { carryOn, finish, proceed } from "../tasks/scheduling.ts";
+import { noticesOf } from "./backlog.ts";
+import { deliver } from "./delivery.ts";
+import { ensureGenerations, retire } from "./generations.ts";
+
+export const SCAN_PAGE = 2000;
+
+/** How often a finished build looks again at the streams that a failure is holding. */
+const HELD_RECHECK = 30_000;
+
+function purposeOf(generations: Generations | undefined, task: Task): "building" | "reconciling" | undefined {
+  return (["building", "reconciling"] as const).find((purpose) => generations?.[purpose]?.taskId === task.id);
+}
+
+/** Gives a consumer one page of the events table, and leaves a task for the next. A scan so outlives any process. */
+export async function runScan(core: Core, task: Task<"scan">): Promise<void> {
+  const { owner: key, work } = task;
+  const generations = await ensureGenerations(core, key);
+  const purpose = purposeOf(generations, task);
+  if (!purpose) return proceed(core, task);
+  if (work.finished) return finishBuild(core, task, generations);
+  if (work.after === undefined) await sinkOf(core, key)?.activate(generations.active.number);
+  const page = await core.store.scan("events", {
+    limit: SCAN_PAGE,
+    ...(work.after !== undefined && { after: work.after }),
+  });
+  const notices = noticesOf(page.items);
+  await deliver(core, key, notices, { live: false });
+  const events = notices.reduce((sum, { commit }) => sum + (commit?.events.length ?? 0), 0);
+  await update(core, task, (tx, current) => {
+    const scan = current[purpose];
+    if (page.next === undefined && purpose === "reconciling") return { ...current, reconciling: undefined };
+    carryOn(tx, task, page.next === undefined ? { kind: "scan", finished: true } : { kind: "scan", after: page.next });
+    return { ...current, [purpose]: { ...scan, events: (scan?.events ?? 0) + events } };
+  });
+}
+
+/** Switches readers to the new generation, with one write, once no stream in it is held by a failure. */
+async function finishBuild(core: Core, task: Task<"scan">, { building }: Generations): Promise<void> {
+  const { owner: key } = task;
+  const { number, version } = building as NonNullable<typeof building>;
+  const held = await firstIn(core.store, "state", { pk: holdsPartition({ key, generation: number }) });
+  if (held) return proceed(core, task, task.work, HELD_RECHECK);
+  await update(core, task, (tx, current) => {
+    if (current.active.number !== number) {
+      retire(tx, key, current.active.number);
+      tx.tell({ kind: "switched", consumer: nameOf(core.app, key), generation: number });
+    }
+    return { active: { number, version }, reconciling: current.reconciling };
+  });
+}
+
+/** Finishes this stage of the scan, and changes the generations unless the scan has been superseded. */
+function update(core: Core, task: Task, change: (tx: Transaction, current: Generations) => Generations): Promise<void> {
+  const slot = generationsSlot(task.owner);
+  return transact(core, async (tx) => {
+    if (!(await finish(tx, task))) return;
+    const current = await tx.peek(slot);
+    if (current && purposeOf(current, task)) tx.put(slot, change(tx, current));
+  });
+}

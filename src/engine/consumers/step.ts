@@ -1,0 +1,132 @@
+import { checkWrites, STORE_LIMITS } from "../../ports/store-limits.ts";
+import { type Commit, lastVersion } from "../../records/commit.ts";
+import { type Checkpoint, checkpointSlot, holdSlot, type Position } from "../../records/consumer.ts";
+import type { Task } from "../../records/task.ts";
+import { isStoreFault, VarveError } from "../../values/errors.ts";
+import type { Core } from "../core.ts";
+import { nameOf } from "../names.ts";
+import { Transaction } from "../storage/transaction.ts";
+import { recordFailure } from "../tasks/failure.ts";
+import { finish, isCurrent } from "../tasks/scheduling.ts";
+import type { Backlog } from "./backlog.ts";
+import { type Consumer, failingUnit, type Unit } from "./consumer.ts";
+
+/** Leaves room for a checkpoint and for what a failure adds: a hold, the old task, the new task and a record. */
+const MAX_ITEMS = STORE_LIMITS.writes - 5;
+
+/** A long catch-up is stored in pieces, so that it gets somewhere even if its function runs out of time. */
+const MAX_WORK = 5000;
+
+/** `full` means that the rest of the stream's backlog needs another transaction. */
+export type Progress = "done" | "held" | "full";
+
+const isAfter = (a: Position, b: Position | undefined): boolean => !b || a[0] > b[0] || (a[0] === b[0] && a[1] > b[1]);
+const isAt = (a: Position, b: Position | undefined): boolean => a[0] === b?.[0] && a[1] === b[1];
+
+/** One transaction of a consumer's work: its checkpoints, its writes, and a check on all that it read. */
+export class Step {
+  readonly tx: Transaction;
+  readonly #consumer: Consumer;
+  /** The task that is retrying a held stream, if that is who is stepping. */
+  readonly #retry: Task<"step"> | undefined;
+  /** After a transaction proved too large in bytes, take one unit at a time and weigh it, to find the culprit. */
+  readonly #careful: boolean;
+  #work = 0;
+  #events = 0;
+  #oldest = Number.POSITIVE_INFINITY;
+
+  constructor(core: Core, consumer: Consumer, retry: Task<"step"> | undefined, careful: boolean) {
+    this.tx = new Transaction(core);
+    this.#consumer = consumer;
+    this.#retry = retry;
+    this.#careful = careful;
+  }
+
+  /** Takes in as much of one stream's backlog as fits. */
+  async take(backlog: Backlog): Promise<Progress> {
+    const { tx } = this;
+    if (this.#isFull()) return "full";
+    const slot = checkpointSlot(this.#consumer, backlog.stream);
+    const stored: Checkpoint = (await tx.peek(slot)) ?? { version: 0 };
+    if (stored.heldBy !== undefined && stored.heldBy !== this.#retry?.id) return "held";
+    if (this.#retry && !(await isCurrent(tx, this.#retry))) return "held";
+    const [progress, reached] = await this.#advance(backlog, stored.heldBy ? { ...stored, heldBy: undefined } : stored);
+    if (stored.heldBy && !reached.heldBy) tx.delete(holdSlot(this.#consumer, stored.heldBy));
+    if (reached !== stored) tx.put(slot, reached);
+    return progress;
+  }
+
+  /** Tells the observers what was done, if the transaction is stored. */
+  report(live: boolean): void {
+    const { core } = this.tx;
+    if (this.#events === 0) return;
+    const lag = Math.max(0, core.clock.now() - this.#oldest);
+    this.tx.tell({ kind: "stepped", consumer: nameOf(core.app, this.#consumer.key), events: this.#events, lag, live });
+  }
+
+  async #advance(backlog: Backlog, from: Checkpoint): Promise<readonly [Progress, Checkpoint]> {
+    let at = from;
+    for (;;) {
+      let commit: Commit | undefined;
+      try {
+        commit = await backlog.after(this.tx.core, at.version);
+      } catch (error) {
+        return ["held", await this.#hold(backlog, at, failingUnit(at.version + 1, error), error)];
+      }
+      if (!commit) return ["done", at];
+      for (const unit of await this.#consumer.unitsOf(commit)) {
+        if (!isAfter(unit.position, at.partial)) continue;
+        if (this.#isFull()) return ["full", at];
+        const rollBack = this.tx.savepoint();
+        try {
+          const skipping = this.#retry?.skip && isAt(unit.position, this.#retry.work.failedAt);
+          const kept = skipping ? undefined : await unit.run(this.tx, at);
+          if (this.tx.size > MAX_ITEMS && this.#work > 0) {
+            rollBack();
+            return ["full", at];
+          }
+          this.#weigh();
+          at = { ...at, ...kept, partial: unit.position };
+        } catch (error) {
+          if (isStoreFault(error)) throw error;
+          // The handler may have failed only because it read stale data. If so, the failure must not be stored.
+          rollBack({ keepChecks: this.tx.size <= MAX_ITEMS });
+          return ["held", await this.#hold(backlog, at, unit, error)];
+        }
+        this.#work++;
+        if (unit.position[1] === 0) this.#events++;
+        this.#oldest = Math.min(this.#oldest, commit.time);
+      }
+      at = { version: lastVersion(commit), listedAs: at.listedAs };
+      if (++this.#work >= MAX_WORK) return ["full", at];
+    }
+  }
+
+  #isFull(): boolean {
+    return this.tx.size >= MAX_ITEMS || this.#work >= (this.#careful ? 1 : MAX_WORK);
+  }
+
+  #weigh(): void {
+    if (this.tx.size > MAX_ITEMS) {
+      const message = `Handling one event touched ${this.tx.size} records, and the limit is ${MAX_ITEMS}.`;
+      throw new VarveError("limit-exceeded", message);
+    }
+    if (this.#careful) checkWrites(this.tx.writes());
+  }
+
+  /** Stops the stream at a unit that failed, and hands it to a task. */
+  async #hold({ stream }: Backlog, at: Checkpoint, { position }: Unit, error: unknown): Promise<Checkpoint> {
+    const { tx } = this;
+    const { key: owner, generation } = this.#consumer;
+    const retry = this.#retry;
+    if (retry) await finish(tx, retry);
+    const id = retry?.id ?? tx.core.newId();
+    const again = retry && isAt(position, retry.work.failedAt) ? retry : undefined;
+    const work = { kind: "step", generation, stream, failedAt: position } as const;
+    const task = { id, owner, tenant: stream.tenant, due: 0, work, attempts: again?.attempts ?? 0, skip: again?.skip };
+    recordFailure(tx, task, error);
+    tx.put(holdSlot(this.#consumer, id), {});
+    this.#work++;
+    return { ...at, heldBy: id };
+  }
+}

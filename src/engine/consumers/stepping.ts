@@ -1,0 +1,68 @@
+import { checkpointSlot } from "../../records/consumer.ts";
+import type { Task } from "../../records/task.ts";
+import { isStoreFault, isVarveError, VarveError } from "../../values/errors.ts";
+import type { Core } from "../core.ts";
+import { nameOf } from "../names.ts";
+import { Pacer } from "../storage/pacer.ts";
+import { Backlog, type Notice } from "./backlog.ts";
+import type { Consumer } from "./consumer.ts";
+import { type Progress, Step } from "./step.ts";
+
+/** How many checkpoints are read together. More than this rarely fit in one transaction. */
+const READ_AHEAD = 48;
+
+interface SteppingOptions {
+  /** False when the commits come from history, so that their age says nothing about lag. */
+  readonly live: boolean;
+  readonly retry?: Task<"step">;
+}
+
+/**
+ * Brings a consumer up to the notices, in as few steps as the store's limits allow. Anyone may call this at any
+ * time, since a step that has been taken cannot be taken again. Returns false if a stream is held by a failure.
+ */
+export async function catchUp(
+  core: Core,
+  consumer: Consumer,
+  notices: readonly Notice[],
+  { live, retry }: SteppingOptions,
+): Promise<boolean> {
+  let backlogs = Backlog.from(notices);
+  let pacer = new Pacer(core);
+  let careful = false;
+  let reachedAll = true;
+  while (backlogs.length > 0) {
+    const step: Step = new Step(core, consumer, retry, careful);
+    try {
+      const batch = backlogs.slice(0, careful ? 1 : READ_AHEAD);
+      const finished = await fill(step, consumer, batch);
+      step.report(live);
+      if ((await step.tx.commit(pacer)).length === 0) {
+        backlogs = backlogs.slice(finished.length);
+        reachedAll &&= !finished.includes("held");
+        pacer = new Pacer(core);
+        continue;
+      }
+    } catch (error) {
+      if (isVarveError(error, "limit-exceeded") && !careful) careful = true;
+      else if (!isStoreFault(error) || !(await pacer.pause())) throw error;
+      continue;
+    }
+    if (await pacer.pause()) continue;
+    const name = nameOf(core.app, consumer.key);
+    throw new VarveError("conflict", `Other steps of "${name}" got in first ${pacer.attempts} times in a row.`);
+  }
+  return reachedAll;
+}
+
+/** Returns how each of the leading backlogs ended. The first that did not fit, and those after it, are left out. */
+async function fill(step: Step, consumer: Consumer, backlogs: readonly Backlog[]): Promise<Progress[]> {
+  await Promise.all(backlogs.map(({ stream }) => step.tx.peek(checkpointSlot(consumer, stream))));
+  const finished: Progress[] = [];
+  for (const backlog of backlogs) {
+    const progress = await step.take(backlog);
+    if (progress === "full") break;
+    finished.push(progress);
+  }
+  return finished;
+}

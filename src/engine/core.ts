@@ -1,0 +1,63 @@
+import { v7 as uuid } from "uuid";
+import type { App } from "../definitions/app.ts";
+import { type Chance, systemChance } from "../ports/chance.ts";
+import { type Clock, systemClock } from "../ports/clock.ts";
+import type { Store } from "../ports/store.ts";
+import { noTracer, type Tracer } from "../ports/tracer.ts";
+import type { TaskRef } from "../records/task.ts";
+import type { Fact, Observer } from "./facts.ts";
+import { InstanceCache } from "./streams/instance-cache.ts";
+import { Turns } from "./streams/turns.ts";
+
+/** What the engine needs from the place where it runs. */
+export interface Ports {
+  readonly store: Store;
+  readonly clock?: Clock;
+  readonly chance?: Chance;
+  readonly tracer?: Tracer;
+  /** Told of each task once it is stored, so that it can run on time. One that goes untold is found by the tick. */
+  readonly wake?: (task: TaskRef) => void;
+  readonly observers?: readonly Observer[];
+}
+
+/** One running copy of an app: its ports, and the little that it keeps in memory. All of that can be lost. */
+export interface Core extends Required<Omit<Ports, "observers">> {
+  readonly app: App;
+  readonly observers: Set<Observer>;
+  readonly cache: InstanceCache;
+  readonly turns: Turns;
+  /** The recurring tasks that are known to exist. */
+  readonly recurring: Set<string>;
+  /** By projection's key, the generation that readers last found to be active. */
+  readonly activeGenerations: Map<string, number>;
+  newId(): string;
+  tell(fact: Fact): void;
+}
+
+export function createCore<A extends App>(app: A, ports: Ports): Core & { readonly app: A } {
+  const { store, clock = systemClock, chance = systemChance, tracer = noTracer, wake = (): void => {} } = ports;
+  const observers = new Set(ports.observers);
+  return {
+    app,
+    store,
+    clock,
+    chance,
+    tracer,
+    wake,
+    observers,
+    cache: new InstanceCache(clock),
+    turns: new Turns(),
+    recurring: new Set(),
+    activeGenerations: new Map(),
+    newId: () => uuid({ msecs: clock.now(), random: chance.bytes(16) }),
+    tell(fact) {
+      for (const observer of observers) {
+        try {
+          observer(fact);
+        } catch {
+          // A broken logger must not turn a stored command into a failed one, and there is nowhere left to report it.
+        }
+      }
+    },
+  };
+}

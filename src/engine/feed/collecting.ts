@@ -1,0 +1,163 @@
+import type { App } from "../../definitions/app.ts";
+import type { Metadata } from "../../definitions/recorded-event.ts";
+import { isProducer, OWN } from "../../definitions/routing.ts";
+import { decodePayload, encodePayload, invalid } from "../../definitions/schemas/payload.ts";
+import type { Commit, Stream } from "../../records/commit.ts";
+import { streamKey } from "../../records/commit.ts";
+import { collectedSlot, numberSlot } from "../../records/feed.ts";
+import type { StoredMessage } from "../../records/message.ts";
+import { isStoreFault, isVarveError, VarveError } from "../../values/errors.ts";
+import { checkCount, checkId, checkTenant } from "../../values/ids.ts";
+import { canonicalJson, isPlainObject, type Json, type JsonObject, toJson } from "../../values/json.ts";
+import { deliver } from "../consumers/delivery.ts";
+import type { Core } from "../core.ts";
+import { acceptMetadata } from "../dispatch/middleware.ts";
+import { Keyring } from "../privacy/keyring.ts";
+import { rewriteEvent } from "../retention/replacement.ts";
+import { readRecord } from "../storage/reading.ts";
+import { transact } from "../storage/transaction.ts";
+import { append, commitAfter, commitAt, outsideCause } from "../streams/commits.ts";
+import { headOf } from "../streams/instance.ts";
+import { toStored } from "../streams/outgoing.ts";
+import { checkVersion } from "../streams/stream-errors.ts";
+import type { CloudEvent } from "./cloud-event.ts";
+
+export interface CollectOptions {
+  readonly tenant?: string | undefined;
+  /** The version that the stream must have before this event. */
+  readonly expectedVersion?: number | undefined;
+  readonly metadata?: Metadata | undefined;
+  /** If the stream has an event with this id and type, replace its data, and record that this name did so. */
+  readonly replaceBy?: string | undefined;
+}
+
+export interface Collected {
+  /** Its place in its stream, from 1. */
+  readonly version: number;
+  /** Its place in the feed. */
+  readonly number: number;
+  readonly outcome: "stored" | "duplicate" | "replaced";
+}
+
+/** Appends an event from another program to a stream that no handler owns. Its id is unique within the tenant. */
+export async function collect(
+  core: Core,
+  name: string,
+  event: CloudEvent,
+  options: CollectOptions,
+): Promise<Collected> {
+  const { app, store } = core;
+  const stream = collectedStream(app, name, options.tenant);
+  const { attributes, json } = acceptCloudEvent(app, event);
+  const { expectedVersion, replaceBy } = options;
+  if (expectedVersion !== undefined) checkCount(expectedVersion, "An expected version", 0);
+  const cause = outsideCause(core, acceptMetadata(options.metadata ?? {}));
+  const slot = collectedSlot(stream.tenant, event.id);
+  const keyring = new Keyring(core, stream.tenant);
+  const definition = app.routing.events.get(event.type)?.type;
+  const stored = async (): Promise<StoredMessage> =>
+    definition
+      ? (await toStored([{ definition, json, data: undefined }], keyring, "refuse"))[0]
+      : { type: event.type, data: json };
+  const [commit, outcome] = await core.turns.take([streamKey(stream)], () =>
+    transact(core, async (tx): Promise<readonly [Commit, Collected["outcome"]]> => {
+      // The head is read first: if it includes this very event, the id is then sure to be found.
+      const head = headOf(await commitAt(store, stream));
+      const place = await tx.peek(slot);
+      if (!place) {
+        checkVersion(app, stream, expectedVersion, head.version);
+        const commit = commitAfter(core, head, { stream, cause, attributes, events: [await stored()] });
+        append(tx, commit);
+        tx.put(slot, { stream: stream.id, version: commit.version });
+        return [commit, "stored"];
+      }
+      const first = place.stream === stream.id ? await commitAt(store, stream, place.version) : undefined;
+      const [old] = first?.events ?? [];
+      if (first && old?.type === event.type) {
+        if (contentOf(first.attributes, await keyring.open(old)) === contentOf(attributes, json))
+          return [first, "duplicate"];
+        if (replaceBy !== undefined)
+          return [await rewriteEvent(tx, stream, place.version, await stored(), replaceBy, attributes), "replaced"];
+      }
+      throw new VarveError(
+        "key-reused",
+        `An event with the id "${event.id}" was collected with other content. Use a new id.`,
+      );
+    }),
+  );
+  return { version: commit.version, number: await numberOf(core, commit, event.id), outcome };
+}
+
+async function numberOf(core: Core, commit: Commit, eventId: string): Promise<number> {
+  const { stream, version } = commit;
+  const unnumbered = (cause?: unknown): VarveError =>
+    new VarveError("store-unavailable", `Event "${eventId}" is stored, but has no number yet. Send it again.`, {
+      cause,
+    });
+  await deliver(core, OWN.feed, [{ stream, version, commit }]).catch((error: unknown) => {
+    throw isStoreFault(error) || isVarveError(error, "conflict") ? unnumbered(error) : error;
+  });
+  const numbered = await readRecord(core.store, numberSlot(stream.tenant, eventId));
+  if (!numbered) throw unnumbered();
+  return numbered.number;
+}
+
+/** Attributes that describe the delivery, and not the event, do not make it another event. */
+function contentOf(attributes: JsonObject | undefined, json: Json): string {
+  return canonicalJson([
+    Object.fromEntries(Object.entries(attributes ?? {}).filter(([name]) => !name.startsWith("fossil"))),
+    json,
+  ]);
+}
+
+function collectedStream(app: App, name: string, tenant: string | undefined): Stream {
+  if (!app.cloudEvents)
+    throw new VarveError("not-found", `App "${app.name}" does not collect events. Set cloudEvents in defineApp.`);
+  const [first] = checkId(name, "A stream's name").split("/");
+  if (
+    name.startsWith("$") ||
+    app.handlers.some((handler) => isProducer(handler) && [handler.name, handler.key].includes(first ?? ""))
+  ) {
+    throw new VarveError(
+      "invalid-input",
+      `Streams under "${first}" belong to the app, and only commands can write to them.`,
+    );
+  }
+  return { tenant: checkTenant(tenant), owner: OWN.collected, id: name };
+}
+
+function acceptCloudEvent(app: App, event: CloudEvent): { readonly attributes: JsonObject; readonly json: Json } {
+  if (!isPlainObject(event)) throw invalid("The CloudEvent", [{ path: "", message: "It must be a JSON object" }]);
+  const { data = null, ...attributes } = toJson(event, "The CloudEvent") as JsonObject;
+  const issues = [...attributeIssues(attributes)].map(([path, message]) => ({ path, message }));
+  if (data !== null && "data_base64" in attributes)
+    issues.push({ path: "data_base64", message: "It cannot be given with data" });
+  if (issues.length > 0) throw invalid("The CloudEvent", issues);
+  checkId(event.id, "A CloudEvent's id");
+  const known = app.routing.events.get(checkId(event.type, "A CloudEvent's type"));
+  if (!known) return { attributes, json: data };
+  const what = `Event "${event.type}"`;
+  if (known.owner !== OWN.collected)
+    throw new VarveError("invalid-input", `${what} is the app's own, and only a command can record it.`);
+  return { attributes, json: encodePayload(known.type.schema, decodePayload(known.type.schema, data, what), what) };
+}
+
+const TEXT_ATTRIBUTES = ["id", "source", "type", "subject", "time", "datacontenttype", "dataschema", "data_base64"];
+const TIMESTAMP = /^\d{4}-\d\d-\d\d[Tt]\d\d:\d\d:\d\d(\.\d+)?([Zz]|[+-]\d\d:\d\d)$/;
+
+function* attributeIssues(attributes: JsonObject): Iterable<readonly [string, string]> {
+  if (attributes.specversion !== "1.0") yield ["specversion", 'It must be "1.0"'];
+  for (const name of ["id", "source", "type"]) if (!attributes[name]) yield [name, "It is required"];
+  for (const [name, value] of Object.entries(attributes)) {
+    if (value === null) continue;
+    if (TEXT_ATTRIBUTES.includes(name)) {
+      if (typeof value !== "string") yield [name, "It must be text"];
+      else if (name === "time" && !(TIMESTAMP.test(value) && Number.isFinite(Date.parse(value))))
+        yield [name, "It must be an RFC 3339 time"];
+    } else if (!/^[a-z0-9]+$/.test(name)) {
+      yield [name, "An attribute's name has only lower-case letters and digits"];
+    } else if (typeof value === "object") {
+      yield [name, "An attribute is text, a number or a boolean"];
+    }
+  }
+}

@@ -1,0 +1,58 @@
+import { StreamDeleted, StreamPurged, StreamRestored } from "../../definitions/built-in-events.ts";
+import { OWN } from "../../definitions/routing.ts";
+import type { Commit } from "../../records/commit.ts";
+import { listingSlot, numberSlot, type Pointer, pageSlot } from "../../records/feed.ts";
+import type { Consumer, Run } from "../consumers/consumer.ts";
+import { FIRST_GENERATION } from "../consumers/generations.ts";
+import type { Core } from "../core.ts";
+import type { Transaction } from "../storage/transaction.ts";
+import { lastNumber } from "./pages.ts";
+
+/** With the longest ids, a page of this many still fits in an item. */
+const PAGE_SIZE = 128;
+
+/** For each transaction, by tenant, the first number of the page that it is filling. */
+const openPages = new WeakMap<Transaction, Map<string, number>>();
+
+/** Numbers an event. A page is written only where there is none, so of two steps that race, one starts again. */
+async function addPointer(tx: Transaction, tenant: string, pointer: Pointer): Promise<number> {
+  const pages = openPages.get(tx) ?? new Map<string, number>();
+  openPages.set(tx, pages);
+  let first = pages.get(tenant) ?? (await lastNumber(tx.core.store, tenant)) + 1;
+  for (; ; first += PAGE_SIZE) {
+    const slot = pageSlot(tenant, first);
+    tx.assume(slot, undefined);
+    const { pointers = [] } = (await tx.peek(slot)) ?? {};
+    if (pointers.length >= PAGE_SIZE) continue;
+    pages.set(tenant, first);
+    tx.put(slot, { pointers: [...pointers, pointer] });
+    return first + pointers.length;
+  }
+}
+
+function numberEvent(core: Core, commit: Commit, version: number, type: string): Run {
+  const { tenant, owner, id } = commit.stream;
+  return async (tx, checkpoint) => {
+    const number = await addPointer(tx, tenant, [owner, id, commit.version, version, type, commit.correlationId]);
+    if (commit.attributes) tx.put(numberSlot(tenant, String(commit.attributes.id)), { number });
+    if (core.app.routing.byKey.get(owner)?.kind !== "aggregate") return undefined;
+    const listedAs = checkpoint.listedAs ?? number;
+    const slot = listingSlot(tenant, owner, listedAs);
+    if (type === StreamDeleted.type || type === StreamPurged.type) tx.delete(slot);
+    else if (listedAs === number || type === StreamRestored.type) tx.put(slot, { id });
+    return { listedAs };
+  };
+}
+
+/** The feed is a consumer like any other, so its pages are stored in one transaction with its checkpoints. */
+export function feedConsumer(core: Core): Consumer {
+  return {
+    key: OWN.feed,
+    generation: FIRST_GENERATION,
+    unitsOf: async (commit) =>
+      commit.events.map(({ type }, index) => {
+        const version = commit.version + index;
+        return { position: [version, 0], run: numberEvent(core, commit, version, type) };
+      }),
+  };
+}

@@ -1,0 +1,54 @@
+import type { Aggregate } from "../../definitions/aggregate.ts";
+import { unpack } from "../../records/body.ts";
+import { type Listing, listingSlot } from "../../records/feed.ts";
+import { isVarveError } from "../../values/errors.ts";
+import { decodeCursor, type Page, type PageOptions, pageSize } from "../../values/paging.ts";
+import type { Core } from "../core.ts";
+import { itemsIn, takePage } from "../storage/reading.ts";
+import { targetOf } from "../streams/folding.ts";
+import { type Loaded, load } from "../streams/history.ts";
+import { requireFeed } from "./feed-reading.ts";
+
+const LOAD_TOGETHER = 16;
+
+/** An aggregate's ids in the order that the feed first saw them, less those of deleted streams. */
+export async function listIds(
+  core: Core,
+  aggregate: Aggregate,
+  tenant: string,
+  options: PageOptions,
+): Promise<Page<string>> {
+  requireFeed(core.app);
+  const size = pageSize(options.limit);
+  const after = decodeCursor(options.cursor, (position) => /^\d{15}$/.test(position));
+  const range = {
+    pk: listingSlot(tenant, aggregate.key, 0).pk,
+    limit: size + 1,
+    ...(after !== undefined && { after }),
+  };
+  async function* entries(): AsyncIterable<readonly [string, string]> {
+    for await (const item of itemsIn(core.store, "state", range)) yield [item.sk, unpack<Listing>(item).id];
+  }
+  return takePage(entries(), size);
+}
+
+export async function* eachState(
+  core: Core,
+  aggregate: Aggregate,
+  tenant: string,
+  where: (state: unknown, id: string) => boolean,
+): AsyncGenerator<Loaded> {
+  const loadUnlessDeleted = (id: string): Promise<Loaded | undefined> =>
+    load(targetOf(core, aggregate, { tenant, owner: aggregate.key, id }), {}).catch((error: unknown) => {
+      if (isVarveError(error, "stream-deleted")) return undefined;
+      throw error;
+    });
+  let cursor: string | undefined;
+  do {
+    const page = await listIds(core, aggregate, tenant, { cursor, limit: LOAD_TOGETHER });
+    for (const loaded of await Promise.all(page.items.map(loadUnlessDeleted))) {
+      if (loaded && where(loaded.state, loaded.id)) yield loaded;
+    }
+    cursor = page.next ?? undefined;
+  } while (cursor !== undefined);
+}

@@ -1,0 +1,31 @@
+import type { Item, Store } from "../../ports/store.ts";
+import { unpack } from "../../records/body.ts";
+import { type FeedPage, type Pointer, pageRange } from "../../records/feed.ts";
+import { firstIn, itemsIn } from "../storage/reading.ts";
+
+export type Numbered = readonly [number, Pointer];
+
+function numbered(item: Item): Numbered[] {
+  return unpack<FeedPage>(item).pointers.map((pointer, index) => [Number(item.sk) + index, pointer]);
+}
+
+/** The page that holds a number, or the last one before it. */
+async function pageAt(store: Store, tenant: string, number?: number): Promise<Numbered[]> {
+  const item = await firstIn(store, "state", { ...pageRange(tenant, 1, number), reverse: true });
+  return item ? numbered(item) : [];
+}
+
+/** The number of the tenant's last event in the feed, or 0. */
+export async function lastNumber(store: Store, tenant: string): Promise<number> {
+  return (await pageAt(store, tenant)).at(-1)?.[0] ?? 0;
+}
+
+/** The pointers after a number. A reader who is up to date pays for one query. */
+export async function* pointersAfter(store: Store, tenant: string, after: number): AsyncGenerator<Numbered> {
+  const page = await pageAt(store, tenant, after + 1);
+  const last = page.at(-1)?.[0] ?? 0;
+  if (last <= after) return;
+  yield* page.filter(([number]) => number > after);
+  for await (const item of itemsIn(store, "state", { ...pageRange(tenant, last + 1), limit: 200 }))
+    yield* numbered(item);
+}

@@ -1,0 +1,51 @@
+import type { Process } from "../../definitions/process.ts";
+import type { RecordedEvent } from "../../definitions/recorded-event.ts";
+import type { Commit } from "../../records/commit.ts";
+import { checkId } from "../../values/ids.ts";
+import { type Consumer, handlerUnits } from "../consumers/consumer.ts";
+import { FIRST_GENERATION } from "../consumers/generations.ts";
+import type { Core } from "../core.ts";
+import { callHandler } from "../names.ts";
+import type { Transaction } from "../storage/transaction.ts";
+import { RunningInstance } from "./running-instance.ts";
+
+/** Each instance that an event is routed to is a unit of its own, so an event can reach any number of them. */
+export function processConsumer(core: Core, process: Process): Consumer {
+  return {
+    key: process.key,
+    generation: FIRST_GENERATION,
+    unitsOf: (commit) =>
+      handlerUnits(core, process, commit, (event) =>
+        instancesFor(process, event).map((id) => (tx) => takeEvent(tx, process, id, commit, event)),
+      ),
+  };
+}
+
+export function instancesFor(process: Process, event: RecordedEvent): string[] {
+  return callHandler(process, `route for "${event.type}"`, () => {
+    const route = process.route[event.type]?.(event.data, event) ?? [];
+    return [...new Set([route].flat())].map((id) => checkId(id, "A process's id"));
+  });
+}
+
+async function takeEvent(
+  tx: Transaction,
+  process: Process,
+  id: string,
+  commit: Commit,
+  event: RecordedEvent,
+): Promise<void> {
+  const instance = await RunningInstance.open(tx, process, event.tenant, id);
+  if (instance.ended) {
+    if (!process.beginsAnew.some(({ type }) => type === event.type)) return;
+    instance.beginAnew();
+  }
+  const { correlationId, metadata, depth, traceparent, time } = commit;
+  await instance.react({
+    doing: `"${event.type}" at version ${event.version} of "${event.stream}"`,
+    cause: { correlationId, causationId: event.eventId, metadata, depth, traceparent },
+    time,
+    handle: (state, context) => process.on[event.type]?.(state, event.data, { ...context, event }),
+  });
+  instance.save();
+}

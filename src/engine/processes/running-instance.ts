@@ -1,0 +1,162 @@
+import type { Process, ProcessContext } from "../../definitions/process.ts";
+import type { Cause } from "../../records/message.ts";
+import { type PendingTimeout, type ProcessInstance, processSlot } from "../../records/process-instance.ts";
+import { taskSlot } from "../../records/task.ts";
+import { VarveError } from "../../values/errors.ts";
+import { callHandler } from "../names.ts";
+import { Keyring } from "../privacy/keyring.ts";
+import type { Transaction } from "../storage/transaction.ts";
+import { messageOfOutgoing, toStored } from "../streams/outgoing.ts";
+import { schedule } from "../tasks/scheduling.ts";
+import { openState, storeState } from "./process-state.ts";
+import { type PlannedTimeout, planOf } from "./reaction.ts";
+
+/** Ending cancels them all in one transaction, beside as many that the same reaction could have replaced. */
+const MAX_TIMEOUTS = 40;
+
+/** A timeout at least this far after its cause begins a new chain, so a process can reschedule itself for ever. */
+const NEW_CHAIN_AFTER = 1000;
+
+const UNBEGUN: ProcessInstance = { ended: false, timeouts: [], busy: false, queue: [] };
+
+/** An event, a timeout or a rejection, on its way to a handler. */
+export interface Input {
+  /** Names it in an error. */
+  readonly doing: string;
+  readonly cause: Cause;
+  /** When the event was recorded, or the timeout was due. */
+  readonly time: number;
+  readonly timeout?: string;
+  handle(state: unknown, context: ProcessContext): unknown;
+}
+
+/** One process instance within one transaction. Nothing is stored until `save`. */
+export class RunningInstance {
+  readonly #tx: Transaction;
+  readonly #process: Process;
+  readonly #tenant: string;
+  readonly #id: string;
+  readonly #stored: ProcessInstance | undefined;
+  #record: ProcessInstance;
+
+  private constructor(
+    tx: Transaction,
+    process: Process,
+    tenant: string,
+    id: string,
+    stored: ProcessInstance | undefined,
+  ) {
+    this.#tx = tx;
+    this.#process = process;
+    this.#tenant = tenant;
+    this.#id = id;
+    this.#stored = stored;
+    this.#record = stored ?? UNBEGUN;
+  }
+
+  static async open(tx: Transaction, process: Process, tenant: string, id: string): Promise<RunningInstance> {
+    return new RunningInstance(tx, process, tenant, id, await tx.get(processSlot(tenant, process.key, id)));
+  }
+
+  get ended(): boolean {
+    return this.#record.ended;
+  }
+
+  beginAnew(): void {
+    this.#record = { ...this.#record, state: undefined, ended: false };
+  }
+
+  /** Takes a timeout off the pending list. False if it is not there, having been cancelled or replaced. */
+  claimTimeout(taskId: string): boolean {
+    const { timeouts } = this.#record;
+    this.#record = { ...this.#record, timeouts: timeouts.filter((pending) => pending.taskId !== taskId) };
+    return this.#record.timeouts.length < timeouts.length;
+  }
+
+  commandFinished(): void {
+    this.#record = { ...this.#record, busy: false };
+  }
+
+  async react(input: Input): Promise<void> {
+    const [tx, process, tenant, id] = [this.#tx, this.#process, this.#tenant, this.#id];
+    const now = tx.core.clock.now();
+    const keyring = new Keyring(tx.core, tenant);
+    const { correlationId, metadata, depth } = input.cause;
+    const before = await openState(process, this.#record.state, keyring);
+    const context = { id, tenant, now: new Date(now), correlationId, metadata };
+    const plan = callHandler(process, input.doing, () => planOf(process, input.handle(before, context), now));
+    const issuer = { process: process.name, id, ...(input.timeout && { timeout: input.timeout }) };
+    const cause = { ...input.cause, depth: depth + 1, issuer };
+    const about = { process: process.name, id, tenant, correlationId };
+    const issued = (await toStored(plan.commands, keyring, "erase")).map((command) => ({ command, cause }));
+    for (const command of plan.commands) tx.tell({ kind: "issued", ...about, command: messageOfOutgoing(command) });
+    if (plan.end && !this.ended) tx.tell({ kind: "ended", ...about });
+    this.#record = {
+      ...this.#record,
+      state: plan.state === undefined ? this.#record.state : await storeState(process, plan.state, keyring),
+      queue: [...(plan.discardQueued ? [] : this.#record.queue), ...issued],
+      ended: this.ended || plan.end,
+    };
+    this.#cancel(({ key }) => this.ended || plan.cancel.includes(key), correlationId);
+    for (const planned of this.ended ? [] : plan.schedule) {
+      const chained = planned.due - input.time < NEW_CHAIN_AFTER;
+      await this.#schedule(planned, chained ? cause : { ...cause, depth: 0 }, keyring);
+    }
+  }
+
+  /** Stores the instance, and makes a task of its next command if none is under way. */
+  save(): void {
+    const [tx, process, tenant, id] = [this.#tx, this.#process, this.#tenant, this.#id];
+    const [next, ...queue] = this.#record.queue;
+    if (next && !this.#record.busy) {
+      const handler = tx.core.app.routing.commands.get(next.command.type)?.handler;
+      const owner = handler?.kind === "integration" ? handler.key : process.key;
+      schedule(tx, { owner, tenant, work: { kind: "command", ...next, origin: { process: process.key, id } } });
+      this.#record = { ...this.#record, busy: true, queue };
+    }
+    const { ended, busy, timeouts } = this.#record;
+    // An ended instance keeps its state until its last command is done, in case that is rejected.
+    const state = ended && !busy ? undefined : this.#record.state;
+    const slot = processSlot(tenant, process.key, id);
+    if (state || ended || busy || timeouts.length > 0) {
+      const what = `The state and waiting commands of "${process.name}/${id}"`;
+      tx.put(slot, { ...this.#record, state }, { what });
+    } else if (this.#stored) {
+      tx.delete(slot);
+    }
+  }
+
+  #cancel(chosen: (pending: PendingTimeout) => boolean, correlationId: string): void {
+    const { key: owner, name: process } = this.#process;
+    for (const { key, taskId, due } of this.#record.timeouts.filter(chosen)) {
+      this.claimTimeout(taskId);
+      this.#tx.delete(taskSlot({ id: taskId, owner, due }));
+      this.#tx.tell({ kind: "cancelled", process, id: this.#id, tenant: this.#tenant, correlationId, key });
+    }
+  }
+
+  async #schedule({ key, due, timeout }: PlannedTimeout, cause: Cause, keyring: Keyring): Promise<void> {
+    const [tx, process, tenant, id] = [this.#tx, this.#process, this.#tenant, this.#id];
+    const { correlationId } = cause;
+    this.#cancel((pending) => pending.key === key, correlationId);
+    if (this.#record.timeouts.length >= MAX_TIMEOUTS) {
+      const message = `"${process.name}/${id}" would have more than ${MAX_TIMEOUTS} pending timeouts. Schedule each when the last fires.`;
+      throw new VarveError("limit-exceeded", message);
+    }
+    const [stored] = await toStored([timeout], keyring, "erase");
+    const work = { kind: "timeout", instance: id, key, timeout: stored, scheduledFor: due, cause } as const;
+    const task = schedule(tx, { owner: process.key, tenant, due, work });
+    this.#record = { ...this.#record, timeouts: [...this.#record.timeouts, { key, taskId: task.id, due }] };
+    const at = new Date(due);
+    tx.tell({
+      kind: "scheduled",
+      process: process.name,
+      id,
+      tenant,
+      correlationId,
+      key,
+      at,
+      timeout: messageOfOutgoing(timeout),
+    });
+  }
+}

@@ -1,0 +1,56 @@
+import type { Cause } from "../../records/message.ts";
+import type { Task } from "../../records/task.ts";
+import type { Core } from "../core.ts";
+import { Keyring } from "../privacy/keyring.ts";
+import { transact } from "../storage/transaction.ts";
+import { fromStored } from "../streams/outgoing.ts";
+import { NeedsOperator } from "../tasks/failure.ts";
+import { finish } from "../tasks/scheduling.ts";
+import { RunningInstance } from "./running-instance.ts";
+
+/** Lambda cannot see a loop that runs through DynamoDB, so nothing else would stop one. */
+export function checkDepth(core: Core, { depth }: Cause, type: string): void {
+  const { maxDepth } = core.app;
+  if (depth <= maxDepth) return;
+  throw new NeedsOperator(
+    `"${type}" is ${depth} steps from the request that began its chain, and maxDepth is ${maxDepth}. ` +
+      "Processes may be in a loop. Retry it to allow as many steps again.",
+  );
+}
+
+/** The task's deletion, the instance's pending list and the reaction are one transaction, so it fires at most once. */
+export function fireTimeout(core: Core, task: Task<"timeout">): Promise<void> {
+  const { tenant, work } = task;
+  const { key, cause, scheduledFor, timeout } = work;
+  const process = core.app.routing.byKey.get(task.owner);
+  if (process?.kind !== "process") throw new NeedsOperator(`"${task.owner}" is no longer a process.`);
+  return transact(core, async (tx) => {
+    if (!(await finish(tx, task))) return;
+    const instance = await RunningInstance.open(tx, process, tenant, work.instance);
+    if (!instance.claimTimeout(task.id)) return;
+    if (!task.skip) {
+      checkDepth(core, cause, timeout.type);
+      const definition = process.timeouts.find(({ type }) => type === timeout.type);
+      if (!definition)
+        throw new NeedsOperator(`Process "${process.name}" no longer has the timeout "${timeout.type}".`);
+      const { data } = await fromStored(definition, timeout, new Keyring(core, tenant));
+      tx.tell({
+        kind: "fired",
+        process: process.name,
+        id: work.instance,
+        tenant,
+        correlationId: cause.correlationId,
+        key,
+      });
+      await instance.react({
+        doing: `the timeout "${timeout.type}"`,
+        cause,
+        time: scheduledFor,
+        timeout: timeout.type,
+        handle: (state, context) =>
+          process.on[timeout.type]?.(state, data, { ...context, scheduledFor: new Date(scheduledFor) }),
+      });
+    }
+    instance.save();
+  });
+}

@@ -1,0 +1,53 @@
+import type { Projection, ViewReader } from "../../definitions/projection.ts";
+import { decodePayload } from "../../definitions/schemas/payload.ts";
+import { documentPartitions, documentSlot, type Generation, generationsSlot } from "../../records/consumer.ts";
+import { isVarveError } from "../../values/errors.ts";
+import type { Json } from "../../values/json.ts";
+import { FIRST_GENERATION } from "../consumers/generations.ts";
+import type { Core } from "../core.ts";
+import { readRecord } from "../storage/reading.ts";
+import { checkDocumentKey, decodeEntries, listDocuments } from "./documents.ts";
+
+/** Reads a tenant's documents. With `decoded` false they stay as the JSON that is stored. */
+export function viewReader(core: Core, projection: Projection, tenant: string, decoded: boolean): ViewReader<unknown> {
+  const { key } = projection;
+
+  /** Reads from the generation last known to be active, and then checks that it still is, and so was throughout. */
+  async function fromActive<T>(
+    read: (partitions: string[]) => Promise<T>,
+  ): Promise<readonly [T, Generation | undefined]> {
+    for (;;) {
+      const generation = core.activeGenerations.get(key) ?? FIRST_GENERATION;
+      const result = await read(documentPartitions({ key, generation }, tenant));
+      const active = (await readRecord(core.store, generationsSlot(key)))?.active;
+      if ((active?.number ?? FIRST_GENERATION) === generation) return [result, active];
+      core.activeGenerations.set(key, active?.number ?? FIRST_GENERATION);
+    }
+  }
+
+  /** While a new version is being built, an old document that no longer fits the schema is given as it is stored. */
+  function decode(json: Json, documentKey: string, active: Generation | undefined): unknown {
+    try {
+      return decoded
+        ? decodePayload(projection.document, json, `Document "${documentKey}" of "${projection.name}"`)
+        : json;
+    } catch (error) {
+      if (isVarveError(error) && active?.version !== projection.version) return json;
+      throw error;
+    }
+  }
+
+  return {
+    async get(documentKey) {
+      checkDocumentKey(documentKey);
+      const [stored, active] = await fromActive((partitions) =>
+        readRecord(core.store, documentSlot(partitions, documentKey)),
+      );
+      return stored && decode(stored.document, documentKey, active);
+    },
+    async list(options = {}) {
+      const [page, active] = await fromActive((partitions) => listDocuments(core.store, partitions, options));
+      return decodeEntries(page, (json, documentKey) => decode(json, documentKey, active));
+    },
+  };
+}

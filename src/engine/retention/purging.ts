@@ -1,0 +1,44 @@
+import { commitRange, type Stream } from "../../records/commit.ts";
+import { checkpointSlot, generationsSlot } from "../../records/consumer.ts";
+import type { Task } from "../../records/task.ts";
+import { milliseconds } from "../../values/duration.ts";
+import { consumerKeys, FIRST_GENERATION, fillable } from "../consumers/generations.ts";
+import { deleteAll } from "../consumers/removal.ts";
+import type { Core } from "../core.ts";
+import { pagesIn, readRecord } from "../storage/reading.ts";
+import { transact } from "../storage/transaction.ts";
+import { proceed, schedule } from "../tasks/scheduling.ts";
+
+/** Deletes the commits that a stream's base stands for, a page at a time, once every consumer is past them. */
+export async function runPurge(core: Core, task: Task<"purge">): Promise<void> {
+  const { stream, through } = task.work;
+  const delay = await hurryConsumers(core, stream, through);
+  if (delay > 0) return proceed(core, task, task.work, delay);
+  const { value: items } = await pagesIn(core.store, "events", {
+    ...commitRange(stream, 1, through),
+    limit: 500,
+  }).next();
+  if (items) await deleteAll(core, "events", items);
+  await proceed(core, task, items && task.work);
+}
+
+/**
+ * Returns how long to wait for the consumers that are behind, or 0 if none is. A consumer is not told of events
+ * that it does not take, so it may be behind for no fault. It is given a step to find out.
+ */
+async function hurryConsumers(core: Core, stream: Stream, through: number): Promise<number> {
+  let delay = 0;
+  for (const key of consumerKeys(core.app)) {
+    const generations = await readRecord(core.store, generationsSlot(key));
+    for (const generation of generations ? fillable(core.app, key, generations) : [FIRST_GENERATION]) {
+      const checkpoint = await readRecord(core.store, checkpointSlot({ key, generation }, stream));
+      if ((checkpoint?.version ?? 0) >= through) continue;
+      delay = Math.max(delay, milliseconds(checkpoint?.heldBy ? "1h" : "1m"));
+      if (checkpoint?.heldBy) continue;
+      await transact(core, (tx) =>
+        schedule(tx, { owner: key, tenant: stream.tenant, work: { kind: "step", generation, stream } }),
+      );
+    }
+  }
+  return delay;
+}

@@ -1,0 +1,65 @@
+import type { Item, Range, Store, Table } from "../../ports/store.ts";
+import { byteLength, compareKeys } from "../../ports/store-limits.ts";
+import { unpack } from "../../records/body.ts";
+import type { Slot } from "../../records/keys.ts";
+import { encodeCursor, type Page } from "../../values/paging.ts";
+
+export async function readRecord<Record>(store: Store, slot: Slot<Record>): Promise<Record | undefined> {
+  const item = await store.get(slot.table, slot);
+  return item && unpack<Record>(item);
+}
+
+/** The pages of a range that have items. `range.limit` is the size of each, not of the whole. */
+export async function* pagesIn(store: Store, table: Table, range: Range): AsyncGenerator<readonly Item[], undefined> {
+  let page = await store.query(table, range);
+  for (;;) {
+    if (page.items.length > 0) yield page.items;
+    if (page.next === undefined) return;
+    page = await store.query(table, { ...range, after: page.next });
+  }
+}
+
+export async function* itemsIn(store: Store, table: Table, range: Range): AsyncGenerator<Item, undefined> {
+  for await (const items of pagesIn(store, table, range)) yield* items;
+}
+
+export async function firstIn(store: Store, table: Table, range: Range): Promise<Item | undefined> {
+  return (await pagesIn(store, table, { ...range, limit: 1 }).next()).value?.[0];
+}
+
+/** The items of several partitions of the state table, in one order. About `expected` of them will be taken. */
+export async function* mergedItems(store: Store, ranges: readonly Range[], expected: number): AsyncGenerator<Item> {
+  const limit = Math.ceil((1.5 * expected) / ranges.length) + 2;
+  const sources = ranges.map((range) => itemsIn(store, "state", { ...range, limit }));
+  const heads = await Promise.all(sources.map(async (source) => (await source.next()).value));
+  for (;;) {
+    let least: Item | undefined;
+    for (const head of heads) if (head && (!least || compareKeys(head.sk, least.sk) < 0)) least = head;
+    if (!least) return;
+    yield least;
+    const index = heads.indexOf(least);
+    heads[index] = (await sources[index]?.next())?.value;
+  }
+}
+
+/** With one more record of up to 4 MB, a page still fits in a Lambda's 6 MB reply. */
+export const PAGE_BYTES = 1536 * 1024;
+
+/** Takes one page from entries that each come with their position. It reads one further, to know if it is the last. */
+export async function takePage<T>(entries: AsyncIterable<readonly [string, T]>, limit: number): Promise<Page<T>> {
+  const items: T[] = [];
+  let last = "";
+  let bytes = 0;
+  for await (const [position, entry] of entries) {
+    const full = items.length >= limit || bytes > PAGE_BYTES;
+    if (full && position !== last) return { items, next: encodeCursor(last) };
+    items.push(entry);
+    last = position;
+    bytes += sizeOf(entry);
+  }
+  return { items, next: null };
+}
+
+export function sizeOf(value: unknown): number {
+  return byteLength(JSON.stringify(value, (_, part: unknown) => (typeof part === "bigint" ? part.toString() : part)));
+}

@@ -1,0 +1,181 @@
+import type { Condition, Item, Write } from "../../ports/store.ts";
+import { pack, unpack } from "../../records/body.ts";
+import type { Slot } from "../../records/keys.ts";
+import { taskRefOf } from "../../records/task.ts";
+import { isStoreFault, VarveError } from "../../values/errors.ts";
+import type { Core } from "../core.ts";
+import type { Fact } from "../facts.ts";
+import { Pacer } from "./pacer.ts";
+import { persist } from "./persist.ts";
+
+interface Reading {
+  readonly condition: Condition;
+  readonly record: unknown;
+}
+
+/** What the transaction will do to one item: change it, or with no `change` only check that it is as it was read. */
+interface Intent {
+  readonly slot: Slot<unknown>;
+  readonly change?: Change;
+}
+
+interface Change {
+  /** Undefined deletes the item. */
+  readonly record: object | undefined;
+  readonly options?: PutOptions | undefined;
+}
+
+interface PutOptions {
+  /** Names the record in an error about its size. */
+  readonly what?: string;
+  /** Milliseconds since 1970. */
+  readonly expiresAt?: number;
+  /** For a task that is only a safety net, which the tick will find if it is needed. */
+  readonly quiet?: boolean;
+}
+
+const idOf = ({ table, pk, sk }: Slot<unknown>): string => `${table}:${pk.length}:${pk}${sk}`;
+
+/** Gathers reads and writes, and stores the writes only if nothing that was read has changed since. */
+export class Transaction {
+  readonly core: Core;
+  readonly #readings = new Map<string, Reading>();
+  readonly #intents = new Map<string, Intent>();
+  readonly #undo: (readonly [string, Intent | undefined])[] = [];
+  readonly #included: Write[] = [];
+  readonly #facts: Fact[] = [];
+
+  constructor(core: Core) {
+    this.core = core;
+  }
+
+  /** How many items it touches. */
+  get size(): number {
+    return this.#intents.size + this.#included.length;
+  }
+
+  /** Reads a record as this transaction would leave it. The commit fails if someone else changes it first. */
+  async get<Record>(slot: Slot<Record>): Promise<Record | undefined> {
+    const record = await this.peek(slot);
+    this.#guard(slot);
+    return record;
+  }
+
+  /** Like `get`, but a change by someone else matters only if this transaction also writes the record. */
+  async peek<Record>(slot: Slot<Record>): Promise<Record | undefined> {
+    const id = idOf(slot);
+    const change = this.#intents.get(id)?.change;
+    if (change) return change.record as Record | undefined;
+    if (!this.#readings.has(id)) this.#learn(id, await this.core.store.get(slot.table, slot));
+    return this.#readings.get(id)?.record as Record | undefined;
+  }
+
+  /** Saves a read by taking an item, or its absence, as known. The commit checks it. */
+  assume(slot: Slot<unknown>, item: Item | undefined): void {
+    this.#learn(idOf(slot), item);
+    this.#guard(slot);
+  }
+
+  put<Record extends object>(slot: Slot<Record>, record: Record, options?: PutOptions): void {
+    this.#intend({ slot, change: { record, options } });
+  }
+
+  delete(slot: Slot<unknown>): void {
+    this.#intend({ slot, change: { record: undefined } });
+  }
+
+  /** The records that it will put or, as undefined, delete. */
+  *changes(): Iterable<readonly [Slot<unknown>, object | undefined]> {
+    for (const { slot, change } of this.#intents.values()) if (change) yield [slot, change.record];
+  }
+
+  /** Adds a write that is already made up. It cannot be rolled back. */
+  include(write: Write): void {
+    this.#included.push(write);
+  }
+
+  /** Tells the observers, if and when the transaction is stored. */
+  tell(fact: Fact): void {
+    this.#facts.push(fact);
+  }
+
+  /** Returns a function that undoes all that is done from here on. With `keepChecks`, what was read stays checked. */
+  savepoint(): (options?: { readonly keepChecks: boolean }) => void {
+    const [steps, facts] = [this.#undo.length, this.#facts.length];
+    return (options) => {
+      this.#facts.length = facts;
+      const touched = this.#undo.splice(steps).reverse();
+      const read = touched.flatMap(([id]) => (this.#readings.has(id) && this.#intents.get(id)?.slot) || []);
+      for (const [id, earlier] of touched) {
+        if (earlier) this.#intents.set(id, earlier);
+        else this.#intents.delete(id);
+      }
+      if (options?.keepChecks) for (const slot of read) this.#guard(slot);
+    };
+  }
+
+  /** Throws `limit-exceeded` if a record is too large. */
+  writes(): Write[] {
+    if (this.#intents.size === 0) return this.#included;
+    const tag = this.core.newId();
+    return [...this.#included, ...Array.from(this.#intents, ([id, intent]) => this.#writeFor(id, intent, tag))];
+  }
+
+  /** Returns the writes whose conditions failed. When there are none, everything was stored. */
+  async commit(pacer: Pacer): Promise<Write[]> {
+    const changed = this.#included.length > 0 || [...this.#intents.values()].some(({ change }) => change);
+    const conflicts = changed ? await persist(this.core, this.writes(), pacer) : [];
+    if (conflicts.length > 0) return conflicts;
+    for (const { slot, change } of this.#intents.values()) {
+      const task = change?.record && !change.options?.quiet && slot.table === "state" && taskRefOf(slot);
+      if (task) this.core.wake(task);
+    }
+    for (const fact of this.#facts) this.core.tell(fact);
+    return conflicts;
+  }
+
+  #writeFor(id: string, { slot, change }: Intent, tag: string): Write {
+    const { table, pk, sk } = slot;
+    const condition = this.#readings.get(id)?.condition;
+    if (!change) return { op: "check", table, key: { pk, sk }, if: condition as Condition };
+    const guard = condition && { if: condition };
+    if (!change.record) return { op: "delete", table, key: { pk, sk }, ...guard };
+    const { what = "A record", expiresAt } = change.options ?? {};
+    const item = pack(slot, tag, change.record, what);
+    return { op: "put", table, item: expiresAt ? { ...item, expires: Math.ceil(expiresAt / 1000) } : item, ...guard };
+  }
+
+  /** The first reading of an item stands, so that all decisions rest on the one that is checked. */
+  #learn(id: string, item: Item | undefined): void {
+    if (this.#readings.has(id)) return;
+    this.#readings.set(id, { condition: item ? { tag: item.tag } : "absent", record: item && unpack(item) });
+  }
+
+  #guard(slot: Slot<unknown>): void {
+    if (!this.#intents.has(idOf(slot))) this.#intend({ slot });
+  }
+
+  #intend(intent: Intent): void {
+    const id = idOf(intent.slot);
+    this.#undo.push([id, this.#intents.get(id)]);
+    this.#intents.set(id, intent);
+  }
+}
+
+/** Runs `work` and stores what it did, starting again after a conflict or a store fault. */
+export async function transact<T>(core: Core, work: (tx: Transaction) => Promise<T> | T): Promise<T> {
+  const pacer = new Pacer(core);
+  for (;;) {
+    const tx = new Transaction(core);
+    try {
+      const result = await work(tx);
+      if ((await tx.commit(pacer)).length === 0) return result;
+    } catch (error) {
+      if (isStoreFault(error) && (await pacer.pause())) continue;
+      throw error;
+    }
+    if (!(await pacer.pause())) {
+      throw new VarveError("conflict", `Other writers got in first ${pacer.attempts} times in a row. Try again.`);
+    }
+  }
+}

@@ -1,0 +1,96 @@
+import type { App } from "../../definitions/app.ts";
+import type { EventType } from "../../definitions/message.ts";
+import type { RecordedEvent } from "../../definitions/recorded-event.ts";
+import { OWN } from "../../definitions/routing.ts";
+import { decodePayload, encodePayload } from "../../definitions/schemas/payload.ts";
+import type { Commit } from "../../records/commit.ts";
+import { messageOf, VarveError } from "../../values/errors.ts";
+import { freeze } from "../../values/freeze.ts";
+import type { Json } from "../../values/json.ts";
+import { nameOf, streamDetails, streamName } from "../names.ts";
+import type { Keyring } from "../privacy/keyring.ts";
+import { type PlainEvent, upcast } from "./upcasting.ts";
+
+/** Decrypts, upcasts and validates a commit's events. Every read path comes through here. */
+export async function decodeCommit(app: App, commit: Commit, keyring: Keyring): Promise<RecordedEvent[]> {
+  const plain: PlainEvent[] = [];
+  for (const event of commit.events) {
+    const json = event.sealed ? await keyring.open(event) : event.data;
+    plain.push({
+      type: event.type,
+      schemaVersion: event.schemaVersion ?? 1,
+      json,
+      version: commit.version + plain.length,
+    });
+  }
+  try {
+    return upcast(app.upcasters, plain).map((event) =>
+      recordedEvent(app, commit, event.version, event.type, decodeData(app, commit, event)),
+    );
+  } catch (cause) {
+    const where = `version ${commit.version} of stream "${streamName(app, commit.stream)}"`;
+    throw new VarveError("unreadable-record", `The commit at ${where} cannot be read. ${messageOf(cause)}`, {
+      cause,
+      details: { ...streamDetails(app, commit.stream), version: commit.version },
+    });
+  }
+}
+
+function decodeData(app: App, { stream }: Commit, { type, schemaVersion, json }: PlainEvent): unknown {
+  const definition = definitionIn(app, stream.owner, type);
+  if (definition?.version === schemaVersion) return decodePayload(definition.schema, json, `Event "${type}"`);
+  if (!definition && stream.owner === OWN.collected) return json;
+  throw new Error(
+    definition
+      ? `Event "${type}" is stored as version ${schemaVersion}, and the app has version ${definition.version}. Add an upcaster.`
+      : `"${nameOf(app, stream.owner)}" has no event "${type}". List it as retired, or add an upcaster.`,
+  );
+}
+
+/** An event is known only in the streams of its producer, so a collected event cannot pose as an aggregate's. */
+export function definitionIn(app: App, owner: string, type: string): EventType | undefined {
+  const known = app.routing.events.get(type);
+  const builtIn = known?.owner === undefined && owner !== OWN.collected;
+  return builtIn || known?.owner === owner ? known?.type : undefined;
+}
+
+export function recordedEvent<Data>(
+  app: App,
+  commit: Commit,
+  version: number,
+  type: string,
+  data: Data,
+): RecordedEvent<string, Data> {
+  const { stream, attributes, metadata } = commit;
+  const replaced = commit.events[version - commit.version]?.replaced;
+  freeze(data);
+  freeze(metadata);
+  return {
+    type,
+    data,
+    eventId: attributes ? String(attributes.id) : `${commit.id}.${version}`,
+    tenant: stream.tenant,
+    stream: streamName(app, stream),
+    aggregate: nameOf(app, stream.owner),
+    id: stream.id,
+    version,
+    time: new Date(commit.time),
+    commitId: commit.id,
+    command: commit.command,
+    issuer: commit.issuer,
+    correlationId: commit.correlationId,
+    causationId: commit.causationId,
+    metadata,
+    attributes,
+    replaced: replaced && { by: replaced.by, at: new Date(replaced.at) },
+  };
+}
+
+/** The event with its data as its schema encodes it, ready to be sent as JSON. */
+export function encodeEvent<Event extends RecordedEvent>(app: App, event: Event): Event & { readonly data: Json } {
+  const definition = definitionIn(app, app.routing.byName.get(event.aggregate)?.key ?? event.aggregate, event.type);
+  const data = definition
+    ? encodePayload(definition.schema, event.data, `Event "${event.type}"`)
+    : (event.data as Json);
+  return { ...event, data };
+}

@@ -1,0 +1,68 @@
+import type { FailureChoice, FailurePolicy } from "../../definitions/policies.ts";
+import { shelfSlot, type Task, taskSlot } from "../../records/task.ts";
+import { milliseconds } from "../../values/duration.ts";
+import { isVarveError, messageOf } from "../../values/errors.ts";
+import type { Core } from "../core.ts";
+import { nameOf } from "../names.ts";
+import type { Transaction } from "../storage/transaction.ts";
+
+/** A failure that trying again cannot cure and that must not be skipped. It is parked whatever the policy says. */
+export class NeedsOperator extends Error {}
+
+const MAX_MESSAGE_LENGTH = 2000;
+
+/** Steps, commands and timeouts are the app's work. The other tasks are Varve's, and cannot be skipped. */
+export function isAppWork({ work }: Task): boolean {
+  return work.kind === "step" || work.kind === "command" || work.kind === "timeout";
+}
+
+/** Stores a failed task again as its owner's policy says: due later, parked, or due now to be passed over. */
+export function recordFailure(tx: Transaction, task: Task, error: unknown): void {
+  const { core } = tx;
+  const now = core.clock.now();
+  const failure = { message: messageOf(error).slice(0, MAX_MESSAGE_LENGTH), at: now };
+  const failed: Task = { ...task, attempts: task.attempts + 1, failure, skip: undefined };
+  // When passing over the work has itself failed, doing so again would only spin.
+  const choice = error instanceof NeedsOperator || task.skip ? "park" : choose(core, failed, error);
+  if (choice === "park") tx.put(shelfSlot("parked", task.id), failed);
+  else if (choice === "skip") skip(tx, failed);
+  else requeue(tx, { ...failed, due: now + choice });
+  const handler = nameOf(core.app, task.owner);
+  tx.tell({ kind: "failed", handler, task: failed, error, choice: typeof choice === "number" ? "retry" : choice });
+}
+
+export function requeue(tx: Transaction, task: Task): void {
+  tx.put(taskSlot(task), task);
+}
+
+/** Keeps a record of failed work, and has its task run once more to release whatever waits behind it. */
+export function skip(tx: Transaction, task: Task): void {
+  keepRecord(tx, task);
+  requeue(tx, { ...task, due: tx.core.clock.now(), skip: true });
+}
+
+export function keepRecord(tx: Transaction, task: Task): void {
+  const id = tx.core.newId();
+  tx.put(shelfSlot("skipped", id), { ...task, id });
+}
+
+/** The choice, or how many milliseconds to wait before the next attempt. */
+function choose(core: Core, task: Task, error: unknown): "park" | "skip" | number {
+  const owner = core.app.routing.byKey.get(task.owner);
+  const policy: FailurePolicy = owner && owner.kind !== "aggregate" && isAppWork(task) ? owner.onFailure : {};
+  if (typeof policy === "object") {
+    const { attempts = 5, delay = "1s", maxDelay = "5m", exhausted = "park" } = policy;
+    if (task.attempts >= attempts) return exhausted;
+    const ceiling = Math.min(milliseconds(maxDelay), milliseconds(delay) * 2 ** Math.min(task.attempts - 1, 40));
+    return Math.ceil((ceiling * (1 + core.chance.fraction())) / 2);
+  }
+  try {
+    const thrown = isVarveError(error, "handler-failed") && "cause" in error ? error.cause : error;
+    const choice: FailureChoice = policy({ error: thrown, attempt: task.attempts });
+    return choice === "park" || choice === "skip" ? choice : milliseconds(choice.retryIn);
+  } catch (cause) {
+    const message = `The onFailure of "${owner?.name}" gave no choice, so the work is parked: ${messageOf(cause)}`;
+    core.tell({ kind: "warning", message, error: cause });
+    return "park";
+  }
+}

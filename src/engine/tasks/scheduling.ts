@@ -1,0 +1,63 @@
+import { recurringSlot, type Task, taskSlot } from "../../records/task.ts";
+import type { Core } from "../core.ts";
+import { type Transaction, transact } from "../storage/transaction.ts";
+
+type NewTask = Pick<Task, "owner" | "work"> & Partial<Pick<Task, "id" | "tenant" | "due">>;
+
+/** Adds a task to a transaction. By default it is due at once. */
+export function schedule(tx: Transaction, draft: NewTask): Task {
+  const { id = tx.core.newId(), owner, tenant = "", due = tx.core.clock.now(), work } = draft;
+  const task = { id, owner, tenant, due, work, attempts: 0 };
+  tx.put(taskSlot(task), task, { what: "The task" });
+  return task;
+}
+
+/**
+ * Deletes a task as part of the transaction that stores its effect. Returns false if another runner has already
+ * finished or moved it, in which case the transaction must do nothing.
+ */
+export async function finish(tx: Transaction, task: Task): Promise<boolean> {
+  if (!(await isCurrent(tx, task))) return false;
+  tx.delete(taskSlot(task));
+  return true;
+}
+
+/** A task can come back to the key that it left, within one millisecond, so its contents are compared too. */
+export async function isCurrent(tx: Transaction, task: Task): Promise<boolean> {
+  const stored = await tx.peek(taskSlot(task));
+  return (
+    stored?.attempts === task.attempts &&
+    stored.skip === task.skip &&
+    JSON.stringify(stored.work) === JSON.stringify(task.work)
+  );
+}
+
+/** Replaces a task that has been taken with `finish` by its next stage. */
+export function carryOn<T extends Task>(tx: Transaction, task: T, work: T["work"], delay: number = 0): void {
+  schedule(tx, { ...task, work, due: tx.core.clock.now() + delay });
+}
+
+/** Moves a task to its next stage, or with no `work` ends it. */
+export function proceed<T extends Task>(core: Core, task: T, work?: T["work"], delay?: number): Promise<void> {
+  return transact(core, async (tx) => {
+    if ((await finish(tx, task)) && work) carryOn(tx, task, work, delay);
+  });
+}
+
+/** Starts a task that reschedules itself for ever, unless it has been started. */
+export async function ensureRecurring(core: Core, draft: Required<Omit<NewTask, "id">>): Promise<void> {
+  const slot = recurringSlot(draft);
+  if (core.recurring.has(slot.pk)) return;
+  await transact(core, async (tx) => {
+    if (await tx.peek(slot)) return;
+    tx.put(slot, {});
+    schedule(tx, draft);
+  });
+  core.recurring.add(slot.pk);
+}
+
+export function stopRecurring(core: Core, task: Task): Promise<void> {
+  return transact(core, async (tx) => {
+    if (await finish(tx, task)) tx.delete(recurringSlot(task));
+  });
+}
