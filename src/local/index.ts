@@ -1,0 +1,1 @@
+export { type LocalEngine, type LocalOptions, openLocal } from "./local-engine.ts";

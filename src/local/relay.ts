@@ -1,0 +1,55 @@
+import { noticesOf } from "../engine/consumers/backlog.ts";
+import { concerns } from "../engine/consumers/consumer.ts";
+import type { Core } from "../engine/core.ts";
+import { readRecord } from "../engine/storage/reading.ts";
+import { transact } from "../engine/storage/transaction.ts";
+import type { Worker } from "../engine/worker.ts";
+import type { EmbeddedStore } from "../ports/store.ts";
+import { relaySlot } from "../records/consumer.ts";
+
+const BATCH = 1000;
+
+/** Carries an embedded store's new commits to one consumer, as DynamoDB Streams and the bus do on AWS. */
+export class Relay {
+  readonly #core: Core;
+  readonly #store: EmbeddedStore;
+  readonly #worker: Worker;
+  readonly #consumer: string;
+  #position: number | undefined;
+  #saved = 0;
+
+  constructor(core: Core, store: EmbeddedStore, worker: Worker, consumer: string) {
+    this.#core = core;
+    this.#store = store;
+    this.#worker = worker;
+    this.#consumer = consumer;
+  }
+
+  /** Delivers one batch. Returns how much of a full batch it was, which is 0 when there was nothing new. */
+  pass(): Promise<number> {
+    return this.#core.turns.take([relaySlot(this.#consumer).pk], async () => {
+      if (this.#position === undefined) {
+        this.#saved = (await readRecord(this.#store, relaySlot(this.#consumer)))?.position ?? 0;
+        this.#position = this.#saved;
+      }
+      const { items, position } = await this.#store.changes(this.#position, BATCH);
+      if (position === this.#position) return 0;
+      const handler = this.#core.app.routing.consumers.find(({ key }) => key === this.#consumer);
+      const notices = noticesOf(items).filter(
+        ({ commit }) => !handler || !commit || concerns(this.#core, handler, commit),
+      );
+      if (notices.length > 0) await this.#worker.deliver(this.#consumer, notices);
+      this.#position = position;
+      if (position - this.#saved >= BATCH) await this.save();
+      return Math.max(items.length, 1) / BATCH;
+    });
+  }
+
+  /** The position is saved seldom. After a crash some commits are told again, and their checkpoints drop them. */
+  async save(): Promise<void> {
+    const position = this.#position ?? 0;
+    if (position <= this.#saved) return;
+    await transact(this.#core, (tx) => tx.put(relaySlot(this.#consumer), { position }));
+    this.#saved = position;
+  }
+}

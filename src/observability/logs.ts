@@ -1,0 +1,113 @@
+import type { App } from "../definitions/app.ts";
+import type { LogEntry, Logger, LogLevel } from "../definitions/logger.ts";
+import { failedWork } from "../engine/admin/parked-work.ts";
+import type { Fact, Observer } from "../engine/facts.ts";
+import { isVarveError, messageOf, VarveError } from "../values/errors.ts";
+
+const LEVELS: readonly string[] = ["debug", "info", "warn", "error", "silent"];
+
+/** Standard error, so that a program's own output stays clean. CloudWatch takes both streams. */
+const consoleLogger: Logger = (entry) => void process.stderr.write(`${JSON.stringify(entry)}\n`);
+
+/** Turns facts into log entries. `VARVE_LOG_LEVEL` overrides the least level that is logged. */
+export function logObserver(app: App, defaultLevel: LogLevel): Observer {
+  const { logger = consoleLogger, name } = app;
+  const setting = process.env.VARVE_LOG_LEVEL?.trim().toLowerCase() || defaultLevel;
+  const least = LEVELS.indexOf(setting);
+  if (least < 0) {
+    throw new VarveError("invalid-input", `VARVE_LOG_LEVEL is "${setting}". Set it to one of ${LEVELS.join(", ")}.`);
+  }
+  return (fact) => {
+    const level = levelOf(fact);
+    const entry = LEVELS.indexOf(level) >= least && entryOf(app, fact);
+    if (entry) logger({ level, time: new Date().toISOString(), app: name, ...entry });
+  };
+}
+
+function levelOf(fact: Fact): LogLevel {
+  switch (fact.kind) {
+    case "dispatched":
+    case "switched":
+      return "info";
+    case "warning":
+      return "warn";
+    case "failed":
+      return fact.choice === "retry" ? "warn" : "error";
+    case "dispatch-failed":
+      if (!isVarveError(fact.error) || isVarveError(fact.error, "handler-failed", "unreadable-record")) return "error";
+      return fact.error.retryable ? "warn" : "info";
+    default:
+      return "debug";
+  }
+}
+
+type Fields = { readonly message: string; readonly [field: string]: LogEntry[string] };
+
+function entryOf(app: App, fact: Fact): Fields | undefined {
+  const tenant = ("tenant" in fact && fact.tenant) || undefined;
+  switch (fact.kind) {
+    case "dispatched":
+    case "dispatch-failed": {
+      const { command, handler, id, correlationId, duration } = fact;
+      const about = { command, handler, id, tenant, correlationId, duration, description: described(fact.describe) };
+      if (fact.kind === "dispatch-failed")
+        return { message: `${command} failed`, ...about, ...errorFields(fact.error) };
+      const { result } = fact;
+      const version = result.status === "accepted" ? result.version : undefined;
+      const code = result.status === "rejected" ? result.rejection.code : undefined;
+      return {
+        message: `${command} ${result.status}`,
+        ...about,
+        version,
+        code,
+        replayed: result.replayed || undefined,
+      };
+    }
+    case "failed": {
+      const { id, handler, subject, attempts, correlationId, tenant } = failedWork(app, fact.task);
+      const message = `${handler} failed on ${subject}, and will ${fact.choice} it`;
+      return {
+        message,
+        handler,
+        tenant: tenant || undefined,
+        workId: id,
+        attempts,
+        correlationId,
+        ...errorFields(fact.error),
+      };
+    }
+    case "warning":
+      return { message: fact.message };
+    case "switched":
+      return { message: `${fact.consumer} switched to generation ${fact.generation}`, handler: fact.consumer };
+    case "conflict":
+      return { message: "conflict", handler: fact.aggregate, id: fact.id, tenant };
+    case "stepped":
+      return { message: `${fact.consumer} took ${fact.events} events`, handler: fact.consumer, lag: fact.lag };
+    case "committed":
+      return undefined;
+    default: {
+      const what = fact.kind === "issued" ? ` ${fact.command.type}` : fact.kind === "ended" ? "" : ` ${fact.key}`;
+      const { process: handler, id, correlationId } = fact;
+      return { message: `${handler} ${fact.kind}${what}`, handler, id, tenant, correlationId };
+    }
+  }
+}
+
+/** A description that throws must not cost the rest of the entry. */
+function described(describe: () => string | undefined): string | undefined {
+  try {
+    return describe();
+  } catch {
+    return undefined;
+  }
+}
+
+export function errorFields(error: unknown): Readonly<Record<"error" | "code" | "stack", string | undefined>> {
+  const thrown = isVarveError(error) ? (isVarveError(error, "handler-failed") ? error.cause : undefined) : error;
+  return {
+    error: messageOf(error),
+    code: isVarveError(error) ? error.code : undefined,
+    stack: thrown instanceof Error ? thrown.stack : undefined,
+  };
+}
