@@ -1,0 +1,55 @@
+import type { Aggregate } from "../../definitions/aggregate.ts";
+import { PAGE_BYTES, sizeOf } from "../../engine/storage/reading.ts";
+import { displayJson, type JsonObject } from "../../values/json.ts";
+import { decodeCursor, encodeCursor, pageSize } from "../../values/paging.ts";
+import { taggedJson } from "../conditions.ts";
+import { exposed } from "../exposure.ts";
+import { badParameter, idOf, pageOptions, queryNumber, queryTime } from "../parameters.ts";
+import type { Call, Route } from "../route.ts";
+import { eventJson } from "../shown-event.ts";
+
+export const aggregateRoutes: readonly Route[] = [
+  { method: "GET", path: "/aggregates/:name", handle: listIds },
+  { method: "GET", path: "/aggregates/:name/:id", handle: showState },
+  { method: "GET", path: "/aggregates/:name/:id/events", handle: listEvents },
+];
+
+function readable({ engine, access, param }: Call): Aggregate {
+  const aggregate = exposed(engine.app, "aggregate", param("name"));
+  access.require("read", aggregate.name);
+  return aggregate;
+}
+
+async function listIds(call: Call): Promise<Response> {
+  return Response.json(await call.engine.ids(readable(call), { ...pageOptions(call), tenant: call.access.tenant }));
+}
+
+async function showState(call: Call): Promise<Response> {
+  const aggregate = readable(call);
+  const moment = { version: queryNumber(call, "version"), at: queryTime(call, "at") };
+  if (moment.version !== undefined && moment.at) throw badParameter("at", "It cannot be given with version");
+  const { id, version, state } = await call.engine.load(aggregate, idOf(call), {
+    ...moment,
+    tenant: call.access.tenant,
+  });
+  return taggedJson(call.request, { id, version, state: displayJson(state) }, version);
+}
+
+async function listEvents(call: Call): Promise<Response> {
+  const aggregate = readable(call);
+  const { limit, cursor } = pageOptions(call);
+  const size = pageSize(limit);
+  const resumed = decodeCursor(cursor, (position) => /^v\d{1,15}$/.test(position));
+  const from = resumed === undefined ? queryNumber(call, "from") : Number(resumed.slice(1));
+  const items: JsonObject[] = [];
+  let bytes = 0;
+  for await (const event of call.engine.read(aggregate, idOf(call), { from, tenant: call.access.tenant })) {
+    // Events that an upcaster split from one share a version, and a cursor cannot point between them.
+    if ((items.length >= size || bytes > PAGE_BYTES) && event.version !== items.at(-1)?.version) {
+      return Response.json({ items, next: encodeCursor(`v${event.version}`) });
+    }
+    items.push(eventJson(call, event));
+    bytes += sizeOf(items.at(-1));
+  }
+  return Response.json({ items, next: null });
+}
