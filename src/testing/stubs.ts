@@ -1,0 +1,54 @@
+import type { App } from "../definitions/app.ts";
+import { casesOf } from "../definitions/handler.ts";
+import type { Integration, IntegrationContext } from "../definitions/integration.ts";
+import type { DataOf, MessageOf } from "../definitions/message.ts";
+import type { Rejection } from "../definitions/rejection.ts";
+import { type Handler, routingOf } from "../definitions/routing.ts";
+import { VarveError } from "../values/errors.ts";
+
+// biome-ignore lint/suspicious/noConfusingVoidType: a stub with nothing to record need not return anything
+type Outcome<Event> = readonly Event[] | Rejection | undefined | void;
+
+type IntegrationsIn<A extends App> = Extract<A["handlers"][number], { readonly kind: "integration" }>;
+
+type EventsFor<I, Type> = I extends Integration
+  ? Type extends I["commands"][number]["type"]
+    ? MessageOf<I["events"][number]>
+    : never
+  : never;
+
+/** By command name, what to call in place of an integration's handler. `"real"` calls the handler itself. */
+export type Stubs<A extends App> = {
+  readonly [Command in IntegrationsIn<A>["commands"][number] as Command["type"]]?:
+    | "real"
+    | ((
+        command: DataOf<Command>,
+        context: IntegrationContext,
+      ) =>
+        | Outcome<EventsFor<IntegrationsIn<A>, Command["type"]>>
+        | Promise<Outcome<EventsFor<IntegrationsIn<A>, Command["type"]>>>);
+};
+
+export type IntegrationCase = NonNullable<Integration["handle"][string]>;
+
+/** Refuses a stub that would never be called, since a test that relies on one proves nothing. */
+export function checkStubs(app: App, stubs: object): Map<string, IntegrationCase | "real" | undefined> {
+  for (const type of Object.keys(stubs)) {
+    if (app.routing.commands.get(type)?.handler.kind === "integration") continue;
+    throw new VarveError("unknown-name", `No integration of app "${app.name}" takes a command named "${type}".`);
+  }
+  return new Map(Object.entries(stubs));
+}
+
+/** A copy of a handler's functions, each passed through `change`. */
+export function mapCases<Case>(
+  cases: Readonly<Record<string, Case | undefined>>,
+  change: (original: Case, type: string) => NoInfer<Case>,
+): Readonly<Record<string, Case | undefined>> {
+  return casesOf(Object.fromEntries(Object.entries(cases).map(([type, one]) => [type, one && change(one, type)])));
+}
+
+/** The same app with other handlers, which must fit together as the first did. */
+export function withHandlers<A extends App>(app: A, handlers: readonly Handler[]): A {
+  return { ...app, handlers, routing: routingOf({ ...app, handlers }) };
+}
