@@ -1,0 +1,103 @@
+import type { ItemPage, Range, Store } from "../../ports/store.ts";
+import { type ErrorCode, VarveError } from "../../values/errors.ts";
+import type { Invocation } from "./journal.ts";
+import type { World } from "./world.ts";
+
+/** What a store call needs to know of the machine that makes it. */
+export interface Machine {
+  readonly alive: boolean;
+  /** Until this time, it cannot reach the store. */
+  cutOffUntil: number;
+  crash(): void;
+}
+
+const fault = (code: ErrorCode): VarveError => new VarveError(code, `The simulated store failed with ${code}.`);
+
+/** A cursor that passes over nothing, where the range has room for one. */
+function standstill({ after, between, prefix, reverse }: Range, { items: [first] }: ItemPage): string | undefined {
+  const start = after ?? between?.[reverse ? 1 : 0] ?? (reverse ? `${prefix ?? ""}\u{10ffff}` : prefix || "\u0001");
+  return first?.sk === start ? undefined : start;
+}
+
+/** The store as one invocation sees it. Each call takes time, during which others run, and may go wrong. */
+export function faultyStore(world: World, machine: Machine, by: Invocation): Store {
+  const { scheduler, journal, faults, timing } = world;
+
+  function call<T>(where: () => string, perform: () => Promise<T>): Promise<T> {
+    return new Promise((resolve, reject) => {
+      if (!machine.alive) return;
+      world.storeCalls++;
+      const reply =
+        <Value>(settle: (value: Value) => void) =>
+        (value: Value): void => {
+          if (!machine.alive) return;
+          world.current = by;
+          settle(value);
+        };
+      const outage = faults.strikes("outage", where);
+      if (outage) machine.cutOffUntil = scheduler.now + outage.int(2000, 25_000);
+      if (machine.cutOffUntil > scheduler.now) {
+        scheduler.after(timing.int(1000, 4000), () => reply(reject)(fault("store-unavailable")));
+        return;
+      }
+      const slow = faults.strikes("slow call", where);
+      scheduler.after(slow ? slow.int(20, slow.pick([200, 200, 3000])) : timing.int(1, 8), () => {
+        const crash = machine.alive ? faults.strikes("crash", where) : undefined;
+        if (crash) machine.crash();
+        // A call that was on its way when its machine died may still arrive.
+        if (crash?.chance(0.5)) return;
+        if (faults.strikes("throttling", where)) reply(reject)(fault("store-throttled"));
+        else perform().then(reply(resolve), reply(reject));
+      });
+    });
+  }
+
+  async function cutShort(
+    where: () => string,
+    read: (limit?: number) => Promise<ItemPage>,
+    emptyCursor: (page: ItemPage) => string | undefined,
+  ): Promise<ItemPage> {
+    const page = await read();
+    if (page.items.length === 0) return page;
+    const next = emptyCursor(page);
+    if (next !== undefined && faults.strikes("empty page", where)) return { items: [], next };
+    const short = page.items.length > 1 ? faults.strikes("short page", where) : undefined;
+    return short ? read(short.int(1, page.items.length - 1)) : page;
+  }
+
+  return {
+    get: (table, key) =>
+      call(
+        () => `${by.name} reads ${key.pk}`,
+        () => journal.store.get(table, key),
+      ),
+    query(table, range) {
+      const where = (): string => `${by.name} queries ${range.pk}`;
+      const read = (limit?: number): Promise<ItemPage> =>
+        journal.store.query(table, limit ? { ...range, limit } : range);
+      return call(where, () => cutShort(where, read, (page) => standstill(range, page)));
+    },
+    scan(table, from) {
+      const where = (): string => `${by.name} scans the ${table} table`;
+      const read = (limit?: number): Promise<ItemPage> => journal.store.scan(table, limit ? { ...from, limit } : from);
+      return call(where, () => cutShort(where, read, () => from?.after));
+    },
+    write(writes) {
+      const where = (): string => `${by.name} writes ${writes.length === 1 ? "1 item" : `${writes.length} items`}`;
+      const sender = { by, calls: world.calls.length };
+      const apply = (): ReturnType<Store["write"]> => journal.write(writes, sender, scheduler.now);
+      return call(where, async () => {
+        if (faults.strikes("transaction conflict", where)) throw fault("store-busy");
+        const late = faults.strikes("write that lands late", where);
+        if (late) {
+          // Bad input is refused to the writer's next attempt, and this one has no one left to tell.
+          scheduler.after(late.int(1, late.pick([20, 300, 5000])), () => apply().catch(() => {}));
+          throw fault("store-unavailable");
+        }
+        const conflicts = await apply();
+        if (faults.strikes("lost reply", where)) throw fault("store-unavailable");
+        return conflicts;
+      });
+    },
+  };
+}

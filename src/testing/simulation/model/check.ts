@@ -1,0 +1,79 @@
+import type { App } from "../../../definitions/app.ts";
+import { type Core, createCore } from "../../../engine/core.ts";
+import { createEngine } from "../../../engine/engine.ts";
+import { messageOf } from "../../../values/errors.ts";
+import { seeded } from "../../seeded.ts";
+import { VirtualClock } from "../../virtual-clock.ts";
+import type { Request } from "../clients.ts";
+import type { Cluster } from "../cluster.ts";
+import { loadOrAbsence, type Sighting } from "../onlookers.ts";
+import type { SimulateOptions } from "../options.ts";
+import { demand, Violation } from "../violation.ts";
+import { probe } from "../watched-app.ts";
+import { checkOnlyParkedWorkWaits, skippedIn } from "./checkpoints.ts";
+import { checkDecisions } from "./decisions.ts";
+import { checkFeed } from "./feed.ts";
+import { Processes } from "./processes.ts";
+import { checkLoad, checkProbeRead, checkPurges } from "./reads.ts";
+import { checkRequest } from "./requests.ts";
+import { Streams } from "./streams.ts";
+import { checkView } from "./views.ts";
+
+/** Checks a run that has recovered, against the model and then the user's invariants. Throws the first violation. */
+export async function checkRun(
+  app: App,
+  options: SimulateOptions,
+  cluster: Cluster,
+  requests: readonly Request[],
+  sightings: readonly Sighting[],
+): Promise<void> {
+  const { world } = cluster;
+  const { journal } = world;
+  const { entries, position: end } = journal;
+  const clock = new VirtualClock(new Date(world.scheduler.now));
+  const cold = createCore(cluster.app, { store: journal.store, clock, chance: seeded(0) });
+  const engine = createEngine(cold);
+  const streams = new Streams(app, cold, entries);
+  const skipped = skippedIn(entries);
+  const decisions = world.calls.filter((call) => call.kind === "decide");
+  const processes = new Processes(streams, world, skipped);
+
+  await checkDecisions(streams, decisions);
+  checkPurges(streams, journal);
+  await processes.check();
+  for (const request of requests) {
+    const own = decisions.filter(({ correlationId }) => correlationId === request.name);
+    await checkRequest(streams, request, own, processes.queued.get(request.name)?.size ?? 0);
+  }
+  for (const sighting of sightings) {
+    if (sighting.kind === "state") await checkLoad(streams, sighting);
+    if (sighting.kind === "view") checkProbeRead(streams, sighting);
+  }
+  for (const stream of streams.all.filter(({ owner }) => app.routing.byKey.get(owner)?.kind === "aggregate")) {
+    const seen = await loadOrAbsence(engine, stream);
+    await checkLoad(streams, { kind: "state", stream, seen, from: end, to: end });
+  }
+  checkOnlyParkedWorkWaits(cluster);
+  for (const handler of [probe, ...app.handlers]) {
+    if (handler.kind !== "projection" || "sink" in handler) continue;
+    const compare = !handler.compact && !options.orderSensitive?.some(({ name }) => name === handler.name);
+    await checkView(streams, handler, { entries, skipped, engine }, compare);
+  }
+  for (const tenant of app.feed ? new Set(streams.all.map((stream) => stream.tenant)) : [])
+    await checkFeed(streams, engine, tenant, sightings);
+  await checkInvariants(options, streams, cold);
+}
+
+async function checkInvariants({ invariants = {} }: SimulateOptions, streams: Streams, core: Core): Promise<void> {
+  const events = await Promise.all(streams.commits.map((one) => streams.eventsOf(one, Number.POSITIVE_INFINITY)));
+  for (const [name, invariant] of Object.entries(invariants)) {
+    const rule = `Invariant "${name}"`;
+    let verdict: unknown;
+    try {
+      verdict = await invariant(createEngine(core), events.flat());
+    } catch (cause) {
+      throw new Violation(rule, messageOf(cause), { cause });
+    }
+    demand(verdict !== false, rule, () => "It returned false.");
+  }
+}

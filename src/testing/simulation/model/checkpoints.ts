@@ -1,0 +1,62 @@
+import { concerns } from "../../../engine/consumers/consumer.ts";
+import { consumerKeys, FIRST_GENERATION } from "../../../engine/consumers/generations.ts";
+import type { Core } from "../../../engine/core.ts";
+import { nameOf, streamName } from "../../../engine/names.ts";
+import { unpack } from "../../../records/body.ts";
+import { lastVersion, type Stream, streamKey } from "../../../records/commit.ts";
+import {
+  type Checkpoint,
+  type ConsumerId,
+  checkpointSlot,
+  generationsSlot,
+  type Position,
+} from "../../../records/consumer.ts";
+import { shelfRanges, type Task } from "../../../records/task.ts";
+import type { Cluster } from "../cluster.ts";
+import type { Entry } from "../journal.ts";
+import { demand } from "../violation.ts";
+
+export function covers(checkpoint: Checkpoint | undefined, [version, part]: Position): boolean {
+  const [lastVersion, lastPart] = checkpoint?.partial ?? [0, 0];
+  return (
+    version <= (checkpoint?.version ?? 0) || version < lastVersion || (version === lastVersion && part <= lastPart)
+  );
+}
+
+const SKIPPED = new Set(shelfRanges("skipped").map(({ pk }) => pk));
+
+export type Skipped = (consumer: ConsumerId, stream: Stream, position: Position) => boolean;
+
+/** Work may be passed over only with a record, so the records say what the model may leave out. */
+export function skippedIn(entries: readonly Entry[]): Skipped {
+  const records = entries
+    .flatMap(({ changes }) => changes)
+    .flatMap(({ pk, after }) => (after && SKIPPED.has(pk) ? [unpack<Task>(after)] : []));
+  return ({ key, generation }, stream, [version, part]) =>
+    records.some(
+      ({ owner, work }) =>
+        work.kind === "step" &&
+        owner === key &&
+        work.generation === generation &&
+        streamKey(work.stream) === streamKey(stream) &&
+        work.failedAt?.[0] === version &&
+        (work.failedAt[1] === part || work.failedAt[1] === Number.MAX_SAFE_INTEGER),
+    );
+}
+
+/** When all is quiet, a consumer may be behind in a stream only where an operator can see why. */
+export function checkOnlyParkedWorkWaits({ app, cores, world: { journal } }: Cluster): void {
+  const commits = journal.entries.flatMap((entry) => entry.commits);
+  for (const key of consumerKeys(app)) {
+    const handler = app.routing.consumers.find((consumer) => consumer.key === key);
+    const generation = journal.read(generationsSlot(key))?.active.number ?? FIRST_GENERATION;
+    const taken = commits.filter((commit) => !handler || concerns(cores[0] as Core, handler, commit));
+    for (const commit of new Map(taken.map((one) => [streamKey(one.stream), one])).values()) {
+      const { version = 0, heldBy = "" } = journal.read(checkpointSlot({ key, generation }, commit.stream)) ?? {};
+      demand(version >= lastVersion(commit) || journal.parked.has(heldBy), heldBy ? "G8" : "G4", () => {
+        const where = `v${version} of ${streamName(app, commit.stream)}, short of v${lastVersion(commit)}`;
+        return `"${nameOf(app, key)}" stopped at ${where}, and nothing is parked there.`;
+      });
+    }
+  }
+}

@@ -1,0 +1,129 @@
+import type { Projection, View } from "../../../definitions/projection.ts";
+import { acceptPayload } from "../../../definitions/schemas/payload.ts";
+import type { Engine } from "../../../engine/engine-types.ts";
+import { compareKeys } from "../../../ports/store-limits.ts";
+import { unpack } from "../../../records/body.ts";
+import { type Checkpoint, checkpointSlot, type Generations, generationsSlot } from "../../../records/consumer.ts";
+import { messageOf } from "../../../values/errors.ts";
+import { pageSize } from "../../../values/paging.ts";
+import { documentsIn } from "../../documents.ts";
+import type { Entry } from "../journal.ts";
+import { demand, demandEqual, Violation } from "../violation.ts";
+import { probe } from "../watched-app.ts";
+import { covers, type Skipped } from "./checkpoints.ts";
+import type { Stored, Streams } from "./streams.ts";
+
+/** The positions at which a generation was begun, and at which readers were moved to it. */
+interface Life {
+  readonly generation: number;
+  readonly begun: number;
+  readonly shown: number;
+}
+
+const ORDER = "It may assume an order between streams, and there is none.";
+
+function livesOf({ key }: Projection, entries: readonly Entry[]): Life[] {
+  const { pk } = generationsSlot(key);
+  const lives: Life[] = [{ generation: 1, begun: 0, shown: 0 }];
+  const begun = new Map<number, number>();
+  for (const { changes, position } of entries) {
+    const item = changes.find((change) => change.pk === pk)?.after;
+    if (!item) continue;
+    const { active, building } = unpack<Generations>(item);
+    if (building && !begun.has(building.number)) begun.set(building.number, position);
+    if (active.number !== lives.at(-1)?.generation)
+      lives.push({ generation: active.number, begun: begun.get(active.number) ?? 0, shown: position });
+  }
+  return lives;
+}
+
+function takes({ events }: Projection, type: string): boolean {
+  return events === "all" || events.some((event) => event.type === type);
+}
+
+/** A generation that readers are moved to has every event that the one before it had shown them. */
+function checkSwitch(streams: Streams, projection: Projection, entries: readonly Entry[], old: Life, next: Life): void {
+  const items = new Map(
+    entries.slice(0, next.shown).flatMap(({ changes }) => changes.map((one) => [one.pk, one.after])),
+  );
+  for (const stream of streams.all) {
+    const [had, has] = [old, next].map(({ generation }) => {
+      const item = items.get(checkpointSlot({ key: projection.key, generation }, stream).pk);
+      return item && unpack<Checkpoint>(item);
+    });
+    for (const { commit, purgedBy } of streams.of(stream)) {
+      if (purgedBy && purgedBy.position <= next.shown) continue;
+      for (const [index, { type }] of commit.events.entries()) {
+        const position = [commit.version + index, 0] as const;
+        demand(!takes(projection, type) || !covers(had, position) || covers(has, position), "G10", () => {
+          const event = `v${position[0]} of ${streams.name(stream)}`;
+          return `Readers of "${projection.name}" were moved to a generation that lacked ${event}, which they had seen.`;
+        });
+      }
+    }
+  }
+}
+
+function plainView({ document }: Projection, documents: Map<string, unknown>): View<unknown> {
+  const put = async (key: string, value: unknown): Promise<void> => {
+    if (value === undefined) documents.delete(key);
+    else documents.set(key, acceptPayload(document, value, `Document "${key}"`).data);
+  };
+  return {
+    put,
+    get: async (key) => structuredClone(documents.get(key)),
+    update: (key, change) => put(key, change(structuredClone(documents.get(key)))),
+    delete: (key) => put(key, undefined),
+    async list({ prefix = "", limit, cursor = "" } = {}) {
+      const keys = [...documents.keys()].filter((key) => key.startsWith(prefix) && compareKeys(key, cursor) > 0);
+      const page = keys.sort(compareKeys).slice(0, pageSize(limit));
+      const items = page.map((key) => ({ key, document: structuredClone(documents.get(key)) }));
+      return { items, next: page.length < keys.length ? (page.at(-1) ?? null) : null };
+    },
+  };
+}
+
+/** Compares a view with one made by giving its handlers each event once, in the order stored, on a plain map. */
+export async function checkView(
+  streams: Streams,
+  projection: Projection,
+  { entries, skipped, engine }: { entries: readonly Entry[]; skipped: Skipped; engine: Engine },
+  compare: boolean,
+): Promise<void> {
+  const { key, name } = projection;
+  const lives = livesOf(projection, entries);
+  for (const [index, life] of lives.slice(1).entries())
+    checkSwitch(streams, projection, entries, lives[index] as Life, life);
+  if (!compare) return;
+  const { generation, begun, shown } = lives.at(-1) as Life;
+  const taken = streams.commits.filter(({ commit }) => commit.events.some(({ type }) => takes(projection, type)));
+  // A view may rightly have either form of an event that was replaced or purged while it was being made.
+  const isOpen = ({ rewrites, purgedBy }: Stored): boolean =>
+    (projection !== probe && rewrites.some(({ position }) => position > begun)) ||
+    (purgedBy !== undefined && purgedBy.position > begun && purgedBy.position <= shown);
+  for (const tenant of new Set(streams.all.map((stream) => stream.tenant))) {
+    const commits = taken.filter(({ commit }) => commit.stream.tenant === tenant);
+    if (commits.some(isOpen)) continue;
+    const documents = new Map<string, unknown>();
+    const view = plainView(projection, documents);
+    for (const stored of commits.filter(({ purgedBy }) => !purgedBy || purgedBy.position > begun)) {
+      for (const event of await streams.eventsOf(stored, entries.length)) {
+        if (!takes(projection, event.type) || skipped({ key, generation }, stored.commit.stream, [event.version, 0]))
+          continue;
+        try {
+          await (projection.on[event.type] ?? projection.on["*"])?.(view, event.data, event);
+        } catch (cause) {
+          const problem = `fails on v${event.version} of ${event.stream} when events come in the order stored`;
+          throw new Violation("G10", `"${name}" ${problem}: ${messageOf(cause)} ${ORDER}`, { cause });
+        }
+      }
+    }
+    demandEqual(
+      await documentsIn(engine.view(projection, { tenant })),
+      Object.fromEntries(documents),
+      "G4",
+      () =>
+        `"${name}"${tenant && ` in ${tenant}`} is not what each event, taken once in the order stored, would make it. ${ORDER}`,
+    );
+  }
+}

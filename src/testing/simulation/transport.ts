@@ -1,0 +1,115 @@
+import type { Notice } from "../../engine/consumers/backlog.ts";
+import { concerns } from "../../engine/consumers/consumer.ts";
+import { consumerKeys } from "../../engine/consumers/generations.ts";
+import type { Core } from "../../engine/core.ts";
+import { nameOf, streamName } from "../../engine/names.ts";
+import { createWorker } from "../../engine/worker.ts";
+import { type Commit, lastVersion } from "../../records/commit.ts";
+import { type TaskRef, taskRefOf } from "../../records/task.ts";
+import type { Cluster } from "./cluster.ts";
+
+const TICK = 60_000;
+/** The longest that a queue delays a message. A task due later than this is left to the tick. */
+const LONGEST_DELAY = 15 * 60_000;
+
+/** Stands for the stream, the relay, the bus, the queues and the tick: all that tells a node of work. */
+export class Transport {
+  readonly #cluster: Cluster;
+  /** By consumer, the notices that have arrived and are about to be delivered as one batch. */
+  readonly #batches = new Map<string, Notice[]>();
+  #travelling = 0;
+  #nextTick: { readonly time: number; readonly callOff: () => void } | undefined;
+
+  constructor(cluster: Cluster) {
+    this.#cluster = cluster;
+    cluster.world.journal.listeners.push(({ commits, changes }) => {
+      for (const commit of commits) this.#publish(commit);
+      for (const change of changes) {
+        const task = change.after && change.table === "state" && taskRefOf(change);
+        if (task) this.#tickAfter(task.due);
+      }
+    });
+  }
+
+  get busy(): boolean {
+    return this.#travelling > 0;
+  }
+
+  wake(task: TaskRef, delay: number): void {
+    const { scheduler, faults, timing, journal } = this.#cluster.world;
+    const name = this.#nameOf(task);
+    if (delay > LONGEST_DELAY || faults.strikes("dropped wake", () => name)) return;
+    const send = (extra: number): unknown => scheduler.after(Math.max(delay, 0) + extra, () => this.#run(name, task));
+    send(faults.strikes("late wake", () => name)?.int(50, 20_000) ?? timing.int(1, 10));
+    const again = journal.tasks.has(task.id) ? faults.strikes("duplicate wake", () => name) : undefined;
+    if (again) send(again.int(1, again.pick([10, 60, 5000])));
+  }
+
+  #nameOf({ id, owner }: TaskRef): string {
+    const { app, world } = this.#cluster;
+    const work = world.journal.tasks.get(id)?.work;
+    const what = work?.kind === "command" ? work.command.type : work?.kind === "timeout" ? work.key : work?.kind;
+    return `the ${what ?? "finished"} task of ${nameOf(app, owner)}`;
+  }
+
+  #run(name: string, task: TaskRef): Promise<void> {
+    return this.#cluster.insist(name, (core) => createWorker(core).run(task), task);
+  }
+
+  #publish(commit: Commit): void {
+    const { app, world, cores } = this.#cluster;
+    const { faults, timing } = world;
+    for (const key of consumerKeys(app)) {
+      const handler = app.routing.consumers.find((consumer) => consumer.key === key);
+      if (handler && !concerns(cores[0] as Core, handler, commit)) continue;
+      const where = (): string => `${streamName(app, commit.stream)} v${commit.version} to ${nameOf(app, key)}`;
+      if (faults.strikes("dropped delivery", where)) continue;
+      // A large commit travels as a pointer.
+      const notice = {
+        stream: commit.stream,
+        version: lastVersion(commit),
+        commit: timing.chance(0.9) ? commit : undefined,
+      };
+      const delay =
+        faults.strikes("late delivery", where)?.int(1000, 90_000) ??
+        faults.strikes("reordered delivery", where)?.int(20, 300);
+      this.#send(key, notice, delay ?? 10);
+      const again = faults.strikes("duplicate delivery", where);
+      if (again) this.#send(key, notice, again.int(1, again.pick([40, 90_000])));
+    }
+  }
+
+  #send(key: string, notice: Notice, delay: number): void {
+    const { app, world } = this.#cluster;
+    this.#travelling++;
+    world.scheduler.after(delay, async () => {
+      const open = this.#batches.get(key);
+      if (open) return void open.push(notice);
+      const batch = [notice];
+      this.#batches.set(key, batch);
+      await world.scheduler.sleep(world.timing.int(0, 40));
+      this.#batches.delete(key);
+      await this.#cluster.insist(`a delivery to ${nameOf(app, key)}`, (core) => createWorker(core).deliver(key, batch));
+      this.#travelling -= batch.length;
+    });
+  }
+
+  /** A tick that would find nothing is left out, so that years cost no more than minutes. */
+  #tickAfter(due: number): void {
+    const { scheduler, journal } = this.#cluster.world;
+    const time = (Math.floor(Math.max(due, scheduler.now) / TICK) + 1) * TICK;
+    if (!Number.isFinite(time) || (this.#nextTick && this.#nextTick.time <= time)) return;
+    this.#nextTick?.callOff();
+    const callOff = scheduler.after(time - scheduler.now, async () => {
+      const earliest = Math.min(...Array.from(journal.tasks.values(), (task) => task.due));
+      this.#nextTick = undefined;
+      this.#tickAfter(earliest);
+      if (earliest <= scheduler.now) await this.#cluster.insist("the tick", (core) => this.#tick(core));
+    });
+    this.#nextTick = { time, callOff };
+  }
+
+  async #tick(core: Core): Promise<void> {
+    for await (const task of createWorker(core).due(core.clock.now())) this.wake(task, 0);
+  }
+}

@@ -1,0 +1,127 @@
+import * as z from "zod";
+import type { Aggregate } from "../../definitions/aggregate.ts";
+import type { App } from "../../definitions/app.ts";
+import type { Integration } from "../../definitions/integration.ts";
+import type { Middleware } from "../../definitions/middleware.ts";
+import type { Process, ProcessContext, RejectionReaction } from "../../definitions/process.ts";
+import { defineProjection, type Projection } from "../../definitions/projection.ts";
+import type { Handler } from "../../definitions/routing.ts";
+import { MAX_ID_LENGTH } from "../../values/ids.ts";
+import { checkStubs, mapCases, withHandlers } from "../stubs.ts";
+import type { World } from "./world.ts";
+
+export const INJECTED = "The simulator made this handler fail.";
+
+export const probeKey = (stream: string): string => [...stream].slice(-MAX_ID_LENGTH).join("");
+
+/** Joins every simulated app. Its documents show an event that is lost, repeated or out of order, which a sum may hide. */
+export const probe = defineProjection({
+  name: "simulator-probe",
+  events: "all",
+  document: z.array(z.int()),
+  on: (view, _, { stream, version }) => view.update(probeKey(stream), (versions = []) => [...versions, version]),
+});
+
+/** Returns a function that throws while a handler is broken for one stream or instance: for a moment, or until it parks. */
+function breakages({ faults, scheduler }: World): (what: string) => void {
+  const brokenUntil = new Map<string, number>();
+  return (what) => {
+    const strike = faults.strikes("failing handler", () => what);
+    if (strike) brokenUntil.set(what, scheduler.now + strike.pick([1, 1, 2000, 40_000]));
+    if ((brokenUntil.get(what) ?? 0) > scheduler.now) throw new Error(INJECTED);
+  };
+}
+
+/**
+ * The app as it is simulated. Its handlers' calls are noted for the model, and can be made to fail. Projections into
+ * other databases are left out, and integrations are stubbed, so that nothing outside is touched.
+ */
+export function watchedApp(world: World, app: App, given: object): App {
+  const { calls, scheduler, timing } = world;
+  const stubs = checkStubs(app, given);
+  const mayBreak = breakages(world);
+
+  const aggregate = (handler: Aggregate): Aggregate => ({
+    ...handler,
+    decide: mapCases(handler.decide, (decide, command) => (state, data, context) => {
+      const { id, tenant, version, commitId, correlationId } = context;
+      const outcome = decide(state, data, context);
+      const stream = { tenant, owner: handler.key, id };
+      calls.push({
+        kind: "decide",
+        by: world.current,
+        stream,
+        command,
+        version,
+        state,
+        commitId,
+        correlationId,
+        outcome,
+      });
+      return outcome;
+    }),
+  });
+
+  const process = (handler: Process): Process => {
+    const react = (
+      input: string,
+      state: unknown,
+      context: ProcessContext,
+      handle: () => unknown,
+    ): RejectionReaction => {
+      const { id, now } = context;
+      mayBreak(`${handler.name}/${id}`);
+      const outcome = (handle() ?? {}) as RejectionReaction;
+      calls.push({ kind: "react", by: world.current, process: handler.key, id, input, state, now: +now, outcome });
+      return outcome;
+    };
+    return {
+      ...handler,
+      on: mapCases(
+        handler.on,
+        (on) => (state, data, context) =>
+          react("event" in context ? context.event.eventId : "timeout", state, context, () => on(state, data, context)),
+      ),
+      rejected: mapCases(
+        handler.rejected,
+        (on) => (state, data, context) => react("rejection", state, context, () => on(state, data, context)),
+      ),
+    };
+  };
+
+  const projection = (handler: Projection): Projection => ({
+    ...handler,
+    on: mapCases(handler.on, (on) => async (view, data, event) => {
+      await on(view, data, event);
+      // Failing last leaves writes for the engine to roll back.
+      mayBreak(`${handler.name} on ${event.stream}`);
+    }),
+  });
+
+  const integration = (handler: Integration): Integration => ({
+    ...handler,
+    handle: mapCases(handler.handle, (real, type) => async (data, context) => {
+      const by = world.current;
+      const stub = stubs.get(type);
+      await scheduler.sleep(timing.int(1, 50));
+      mayBreak(`${handler.name} on ${type}`);
+      const outcome = (await (stub === "real" ? scheduler.waitFor(real(data, context)) : stub?.(data, context))) ?? [];
+      calls.push({ kind: "call", by, key: context.idempotencyKey, outcome });
+      return outcome;
+    }),
+  });
+
+  const watched = (handler: Handler): Handler[] => {
+    if (handler.kind === "projection") return "sink" in handler ? [] : [projection(handler)];
+    if (handler.kind === "aggregate") return [aggregate(handler)];
+    return [handler.kind === "process" ? process(handler) : integration(handler)];
+  };
+  const middleware = app.middleware.map(
+    (hooks): Middleware => ({
+      before: (context) => scheduler.waitFor(hooks.before?.(context)),
+      after: (context, result) => scheduler.waitFor(hooks.after?.(context, result)),
+      failed: (context, error) => scheduler.waitFor(hooks.failed?.(context, error)),
+    }),
+  );
+  return withHandlers({ ...app, middleware }, [...app.handlers, probe].flatMap(watched));
+}
