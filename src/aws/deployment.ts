@@ -1,0 +1,71 @@
+import { createHash } from "node:crypto";
+import type { App } from "../definitions/app.ts";
+import { SubjectForgotten } from "../definitions/built-in-events.ts";
+import { OWN } from "../definitions/routing.ts";
+import { traitsOf } from "../definitions/schemas/shape.ts";
+import type { Table } from "../ports/store.ts";
+import { VarveError } from "../values/errors.ts";
+
+/** Where a deployed app keeps things. The construct gives it to each function, and outputs it for operators. */
+export interface Deployment {
+  readonly app: string;
+  /** Unique in its account and region. It names the bus, the queues and the metrics. */
+  readonly name: string;
+  readonly tables: Readonly<Record<Table, string>>;
+  /** What every queue's URL begins with. A list of the URLs would outgrow a function's 4 KB of environment. */
+  readonly queues: string;
+}
+
+/** The description of the stack output that holds a deployment. */
+export const DEPLOYMENT_OUTPUT = "Where the Varve app keeps its data";
+
+/** The variables through which the construct tells a function what it is. */
+export const VARIABLES = { api: "VARVE_API", owner: "VARVE_OWNER", secrets: "VARVE_SECRETS" } as const;
+
+/** It has the app's name in it, so that one function can be given several apps. */
+export function deploymentVariable(app: App): string {
+  return `VARVE_DEPLOYMENT_${app.name.replaceAll("-", "_")}`;
+}
+
+export function deploymentOf(app: App): Deployment {
+  const variable = deploymentVariable(app);
+  const text = process.env[variable];
+  if (text) return JSON.parse(text);
+  throw new VarveError(
+    "not-found",
+    `This function was not told where app "${app.name}" is deployed: ${variable} is not set. ` +
+      "In the CDK stack, call grantEngine(fn) on that app's Varve construct, and check that its entry is that app.",
+  );
+}
+
+/** The owners of tasks that have a function and a queue. The tick runs the tasks of any other. */
+export function queueOwners(app: App): string[] {
+  const keys = app.handlers.filter(({ kind }) => kind !== "aggregate").map(({ key }) => key);
+  return app.feed ? [...keys, OWN.feed] : keys;
+}
+
+/** Makes any text fit a name of few characters, and keeps different texts apart. */
+export function shortName(text: string, length: number): string {
+  const hash = createHash("sha256").update(text).digest("hex").slice(0, 8);
+  return `${text.replace(/[^\w-]/g, "").slice(0, length - 9)}-${hash}`;
+}
+
+export function queueName(deployment: string, owner: string): string {
+  return `${deployment}-${shortName(owner, 36)}`;
+}
+
+export function queueUrl({ queues, name }: Deployment, owner: string): string {
+  return queues + queueName(name, owner);
+}
+
+/** Whether the app has any use for the keys table. Only then are its functions allowed to reach it. */
+export function hasPersonalData({ routing, handlers, upcasters }: App): boolean {
+  const messages = [
+    ...Array.from(routing.events.values(), ({ type }) => type),
+    ...Array.from(routing.commands.values(), ({ type }) => type),
+    ...handlers.flatMap((handler) => (handler.kind === "process" ? handler.timeouts : [])),
+    ...upcasters.flatMap(({ from }) => from),
+  ];
+  const forgets = [...routing.takes.values()].some((takes) => takes !== "all" && takes.has(SubjectForgotten.type));
+  return forgets || messages.some(({ schema }) => traitsOf(schema).personal);
+}

@@ -1,0 +1,1 @@
+export { openAws } from "./aws-engine.ts";

@@ -1,0 +1,23 @@
+import type { TaskRef } from "../records/task.ts";
+
+export interface Wake {
+  readonly task: TaskRef;
+  /** In whole seconds. */
+  readonly delay: number;
+}
+
+export interface Retry {
+  readonly receiptHandle: string;
+  /** In whole seconds. */
+  readonly delay: number;
+}
+
+/** The queues of the owners of tasks. A call throws unless all of it was done. */
+export interface Queues {
+  send(owner: string, wakes: readonly Wake[]): Promise<void>;
+  /** Has messages that were received come back after a delay, and not after the queue's long timeout. */
+  retry(owner: string, retries: readonly Retry[]): Promise<void>;
+}
+
+/** SQS holds a message back for no longer than this many seconds. */
+export const LONGEST_DELAY = 900;
