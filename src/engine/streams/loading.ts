@@ -68,8 +68,9 @@ export async function replay(target: Target, through: number): Promise<Instance>
   if (base && base.version > through) throw historyTrimmed(core.app, stream, base.version);
   let instance = base ? openBase(target, base) : newInstance(aggregate);
   for await (const commits of commitPages(core.store, stream, instance.head.version, { through })) {
-    if (!follow(instance.head, commits)) break;
-    instance = await fold(target, instance, commits, through);
+    const whole = unbroken(instance.head, commits);
+    instance = await fold(target, instance, commits.slice(0, whole), through);
+    if (whole < commits.length) break;
   }
   if (instance.head.version >= through) return instance;
   // Commits went missing. That is in order only if they were purged while we read.
@@ -78,8 +79,10 @@ export async function replay(target: Target, through: number): Promise<Instance>
   throw gapIn(core.app, stream, instance.head.version);
 }
 
-function follow(head: Head, commits: readonly Commit[]): boolean {
-  return commits.every(({ version }, index) => version === (index > 0 ? headOf(commits[index - 1]) : head).version + 1);
+/** How many of the commits follow on from a head with no version missing. */
+function unbroken(head: Head, commits: readonly Commit[]): number {
+  const gap = commits.findIndex(({ version }, at) => version !== (at > 0 ? headOf(commits[at - 1]) : head).version + 1);
+  return gap < 0 ? commits.length : gap;
 }
 
 /** The instance as the store has it now. A cached one is brought up to date, which is cheaper than starting over. */
@@ -105,6 +108,7 @@ async function catchUp(target: Target, cached: Instance): Promise<Instance | und
   for await (const page of commitPages(target.core.store, target.stream, cached.head.version, { limit })) {
     if (commits.push(...page) >= limit) return undefined;
   }
-  if (!follow(cached.head, commits) || commits.some(rewritesHistory) || deletes(commits.at(-1))) return undefined;
+  if (unbroken(cached.head, commits) < commits.length || commits.some(rewritesHistory) || deletes(commits.at(-1)))
+    return undefined;
   return fold(target, cached, commits);
 }
