@@ -1,4 +1,3 @@
-import { v7 as uuid } from "uuid";
 import type { App } from "../definitions/app.ts";
 import { type Chance, systemChance } from "../ports/chance.ts";
 import { type Clock, systemClock } from "../ports/clock.ts";
@@ -6,6 +5,7 @@ import type { Store } from "../ports/store.ts";
 import { noTracer, type Tracer } from "../ports/tracer.ts";
 import type { TaskRef } from "../records/task.ts";
 import type { Fact, Observer } from "./facts.ts";
+import { idSource } from "./id-source.ts";
 import { InstanceCache } from "./streams/instance-cache.ts";
 import { Turns } from "./streams/turns.ts";
 
@@ -49,7 +49,7 @@ export function createCore<A extends App>(app: A, ports: Ports): Core & { readon
     turns: new Turns(),
     recurring: new Set(),
     activeGenerations: new Map(),
-    newId: () => uuid({ msecs: clock.now(), random: chance.bytes(16) }),
+    newId: idSource(clock, chance),
     tell(fact) {
       for (const observer of observers) {
         try {

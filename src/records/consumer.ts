@@ -20,8 +20,8 @@ export interface Checkpoint {
   readonly partial?: Position | undefined;
   /** The id of the task that will retry a failure. Until it does, deliveries leave the stream alone. */
   readonly heldBy?: string | undefined;
-  /** The feed's only: the number that the stream's id is listed under. */
-  readonly listedAs?: number | undefined;
+  /** The feed's only: the id of the commit that the stream's id is listed under. */
+  readonly listedAs?: string | undefined;
 }
 
 export interface Generation {

@@ -29,9 +29,13 @@ export interface Listing {
   readonly id: string;
 }
 
-/** An aggregate's instances, each under the feed number of its first event. */
-export function listingSlot(tenant: string, owner: string, number: number): Slot<Listing> {
-  return { table: "state", pk: joinKey("ids", tenant, owner), sk: sortable(number) };
+export function listingPartition(tenant: string, owner: string): string {
+  return joinKey("ids", tenant, owner);
+}
+
+/** An aggregate's instances, each under the id of its first commit, which sorts by time. */
+export function listingSlot(tenant: string, owner: string, commitId: string): Slot<Listing> {
+  return { table: "state", pk: listingPartition(tenant, owner), sk: commitId };
 }
 
 const collectedKey = (tenant: string, eventId: string): string => joinKey("collected", tenant, eventId);

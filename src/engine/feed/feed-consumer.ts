@@ -36,10 +36,10 @@ function numberEvent(core: Core, commit: Commit, version: number, type: string):
     const number = await addPointer(tx, tenant, [owner, id, commit.version, version, type, commit.correlationId]);
     if (commit.attributes) tx.put(numberSlot(tenant, String(commit.attributes.id)), { number });
     if (core.app.routing.byKey.get(owner)?.kind !== "aggregate") return undefined;
-    const listedAs = checkpoint.listedAs ?? number;
+    const listedAs = checkpoint.listedAs ?? commit.id;
     const slot = listingSlot(tenant, owner, listedAs);
     if (type === StreamDeleted.type || type === StreamPurged.type) tx.delete(slot);
-    else if (listedAs === number || type === StreamRestored.type) tx.put(slot, { id });
+    else if (checkpoint.listedAs === undefined || type === StreamRestored.type) tx.put(slot, { id });
     return { listedAs };
   };
 }

@@ -1,6 +1,6 @@
 import type { Aggregate } from "../../definitions/aggregate.ts";
 import { unpack } from "../../records/body.ts";
-import { type Listing, listingSlot } from "../../records/feed.ts";
+import { type Listing, listingPartition } from "../../records/feed.ts";
 import { isVarveError } from "../../values/errors.ts";
 import { decodeCursor, type Page, type PageOptions, pageSize } from "../../values/paging.ts";
 import type { Core } from "../core.ts";
@@ -11,7 +11,7 @@ import { requireFeed } from "./feed-reading.ts";
 
 const LOAD_TOGETHER = 16;
 
-/** An aggregate's ids in the order that the feed first saw them, less those of deleted streams. */
+/** An aggregate's ids in order of creation, less those of deleted streams. */
 export async function listIds(
   core: Core,
   aggregate: Aggregate,
@@ -20,9 +20,9 @@ export async function listIds(
 ): Promise<Page<string>> {
   requireFeed(core.app);
   const size = pageSize(options.limit);
-  const after = decodeCursor(options.cursor, (position) => /^\d{15}$/.test(position));
+  const after = decodeCursor(options.cursor, (position) => /^[\da-f-]{36}$/.test(position));
   const range = {
-    pk: listingSlot(tenant, aggregate.key, 0).pk,
+    pk: listingPartition(tenant, aggregate.key),
     limit: size + 1,
     ...(after !== undefined && { after }),
   };
