@@ -21,7 +21,13 @@ export type Work =
       readonly cause: Cause;
     }
   /** Brings a consumer to the end of one stream. `failedAt` is where it last failed there. */
-  | { readonly kind: "step"; readonly generation: number; readonly stream: Stream; readonly failedAt?: Position }
+  | {
+      readonly kind: "step";
+      readonly generation: number;
+      readonly stream: Stream;
+      readonly failedAt?: Position;
+      readonly correlationId?: string | undefined;
+    }
   /** Feeds a consumer the whole events table, to build a generation or to reconcile. */
   | { readonly kind: "scan"; readonly after?: string | undefined; readonly finished?: true }
   | {

@@ -67,7 +67,12 @@ export function failedWork(app: App, task: Task): FailedWork {
     tenant: task.tenant,
     handler: nameOf(app, task.owner),
     ...describe(app, task),
-    correlationId: "cause" in task.work ? task.work.cause.correlationId : undefined,
+    correlationId:
+      "cause" in task.work
+        ? task.work.cause.correlationId
+        : task.work.kind === "step"
+          ? task.work.correlationId
+          : undefined,
     attempts: task.attempts,
     error: task.failure?.message ?? "",
     failedAt: new Date(task.failure?.at ?? 0),

@@ -91,7 +91,7 @@ export class Step {
           if (isStoreFault(error)) throw error;
           // The handler may have failed only because it read stale data. If so, the failure must not be stored.
           rollBack({ keepChecks: this.tx.size <= MAX_ITEMS });
-          return ["held", await this.#hold(backlog, at, unit, error)];
+          return ["held", await this.#hold(backlog, at, unit, error, commit.correlationId)];
         }
         this.#work++;
         if (unit.position[1] === 0) this.#events++;
@@ -115,14 +115,20 @@ export class Step {
   }
 
   /** Stops the stream at a unit that failed, and hands it to a task. */
-  async #hold({ stream }: Backlog, at: Checkpoint, { position }: Unit, error: unknown): Promise<Checkpoint> {
+  async #hold(
+    { stream }: Backlog,
+    at: Checkpoint,
+    { position }: Unit,
+    error: unknown,
+    correlationId?: string,
+  ): Promise<Checkpoint> {
     const { tx } = this;
     const { key: owner, generation } = this.#consumer;
     const retry = this.#retry;
     if (retry) await finish(tx, retry);
     const id = retry?.id ?? tx.core.newId();
     const again = retry && isAt(position, retry.work.failedAt) ? retry : undefined;
-    const work = { kind: "step", generation, stream, failedAt: position } as const;
+    const work = { kind: "step", generation, stream, failedAt: position, correlationId } as const;
     const task = { id, owner, tenant: stream.tenant, due: 0, work, attempts: again?.attempts ?? 0, skip: again?.skip };
     recordFailure(tx, task, error);
     tx.put(holdSlot(this.#consumer, id), {});
