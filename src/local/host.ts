@@ -60,15 +60,15 @@ export class Host<A extends App = App> {
 
   /** Does all the work that is due, and the work that follows from it, and returns when there is none. */
   async settle(): Promise<void> {
+    await this.worker.prepare();
     const faults: unknown[] = [];
     this.#settling.add(faults);
     try {
-      await this.worker.prepare();
       for (let busy = true; busy; ) {
+        const delivered = await Promise.all(this.#relays.map((relay) => relay.pass()));
         const { found } = await this.#tasks.poll(this.core.clock.now());
         const ran = await this.#tasks.idle();
         if (faults.length > 0) throw faults[0];
-        const delivered = await Promise.all(this.#relays.map((relay) => relay.pass()));
         busy = found > 0 || ran || delivered.some((share) => share > 0);
       }
       await this.scrub();

@@ -6,7 +6,7 @@ export type Duration = number | `${number}${"ms" | "s" | "m" | "h" | "d"}`;
 const UNITS: Readonly<Record<string, number>> = { ms: 1, s: 1000, m: 60_000, h: 3_600_000, d: 86_400_000 };
 
 export function milliseconds(duration: Duration): number {
-  const [, amount, unit = "ms"] = /^(.+?)(ms|s|m|h|d)?$/.exec(String(duration)) ?? [];
+  const [, amount, unit = "ms"] = /^(\d*\.?\d+(?:e[+-]?\d+)?)(ms|s|m|h|d)?$/.exec(String(duration)) ?? [];
   const total = Number(amount) * (UNITS[unit] ?? Number.NaN);
   if (Number.isFinite(total) && total >= 0) return Math.ceil(total);
   throw new VarveError(
