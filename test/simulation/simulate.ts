@@ -3,9 +3,11 @@ import { parseArgs } from "node:util";
 import { simulate } from "varve/testing";
 import bank from "../../examples/bank/app.ts";
 import { busyDay } from "../../examples/bank/simulation.ts";
+import { club, clubLife } from "./club.ts";
 
 const APPS = {
   bank: (range) => simulate(bank, { ...busyDay, ...range }),
+  club: (range) => simulate(club, { ...clubLife, ...range }),
 };
 
 try {

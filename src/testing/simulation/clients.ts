@@ -87,10 +87,11 @@ export class Clients {
         );
       request.answers.push(answer);
       world.note(() => `${name} ${showAnswer(answer)}`);
-      if ("error" in answer) return keyed && isPassing(answer.error) ? attempt(random.int(1, 500)) : undefined;
+      if ("error" in answer)
+        return keyed && isPassing(answer.error) ? attempt(world.luckOf(`${name} again`).int(1, 500)) : undefined;
       for (const result of wait ? answer.results : []) await this.#onlookers.readOwnWrite(name, result);
     };
-    const again = keyed ? faults.strikes("duplicate request", () => name) : undefined;
+    const again = keyed ? faults.strikes("duplicate request", random, () => name) : undefined;
     await Promise.all([attempt(0), again && attempt(again.int(0, again.pick([5, 50, 1000])))]);
     for (const { stream } of orders) await this.#onlookers.lookAt(stream, random);
   }

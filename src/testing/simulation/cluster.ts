@@ -60,14 +60,15 @@ export class Cluster {
   /** Runs work on any node. */
   invoke<T>(what: string, work: (core: Core) => Promise<T>, task?: TaskRef): Promise<T> {
     const { world } = this;
-    const index = world.timing.int(0, this.#nodes.length - 1);
+    const luck = world.luckOf(what);
+    const index = luck.int(0, this.#nodes.length - 1);
     const node = this.#nodes[index] as Node;
     const invocation = { name: `${what} on node ${index + 1}`, from: world.journal.position, task };
-    const store = faultyStore(world, node, invocation);
+    const store = faultyStore(world, node, invocation, luck);
     world.current = invocation;
     return new Promise((resolve, reject) => {
       node.invocations.add(reject);
-      work({ ...node.core, store: this.#options.tamper?.(store) ?? store })
+      work({ ...node.core, chance: seeded(luck.int(0, 2 ** 31)), store: this.#options.tamper?.(store) ?? store })
         .finally(() => node.invocations.delete(reject))
         .then(resolve, reject);
     });
@@ -81,14 +82,15 @@ export class Cluster {
       } catch (error) {
         if (!isPassing(error)) throw error;
       }
-      const { scheduler, timing } = this.world;
-      await scheduler.sleep(timing.int(5, timing.pick([50, 5000])));
+      const luck = this.world.luckOf(`${what} again`);
+      await this.world.scheduler.sleep(luck.int(5, luck.pick([50, 5000])));
     }
   }
 
   #boot(index: number): Node {
-    const { scheduler, faults, timing, journal } = this.world;
-    const skew = faults.strikes("clock skew", () => `node ${index + 1} is off by ${offset} ms`);
+    const { scheduler, faults, journal } = this.world;
+    const luck = this.world.luckOf(`node ${index}`);
+    const skew = faults.strikes("clock skew", luck, () => `node ${index + 1} is off by ${offset} ms`);
     const offset: number = skew?.int(-MAX_SKEW, MAX_SKEW) ?? 0;
     const clock: Clock = {
       now: () => scheduler.now + offset,
@@ -106,7 +108,7 @@ export class Cluster {
       core: createCore(this.app, {
         store: journal.store,
         clock,
-        chance: seeded(timing.int(0, 2 ** 31), index, journal.position),
+        chance: luck,
         wake: (task) => this.#options.wake(task, task.due - clock.now()),
         observers: [this.#options.observer],
       }),

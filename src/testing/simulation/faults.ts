@@ -32,11 +32,11 @@ export function noFaults(): FaultCounts {
   return Object.fromEntries(FAULT_KINDS.map((kind) => [kind, 0])) as FaultCounts;
 }
 
-/** Which faults a run may have. Shrinking narrows it. */
+/** Which faults a run may have. */
 export interface Allowance {
   readonly kinds: readonly FaultKind[];
-  /** How many may be injected in all. */
-  readonly most: number;
+  /** When shrinking, the only faults that may strike, from the `struck` of an earlier run. */
+  readonly only?: readonly number[];
 }
 
 /**
@@ -45,35 +45,32 @@ export interface Allowance {
  */
 export class Faults {
   readonly counts = noFaults();
-  readonly #dice = new Map<FaultKind, { readonly rate: number; readonly random: Random }>();
+  /** Each fault that struck is known by the number that was drawn for it. */
+  readonly struck: number[] = [];
+  readonly #rates = new Map<FaultKind, number>();
+  readonly #only: readonly number[] | undefined;
   readonly #note: (line: () => string) => void;
-  #left: number;
 
-  constructor(seeds: readonly number[], { kinds, most }: Allowance, note: (line: () => string) => void) {
-    this.#left = most;
+  constructor(random: Random, { kinds, only }: Allowance, note: (line: () => string) => void) {
+    this.#only = only;
     this.#note = note;
-    for (const [index, kind] of FAULT_KINDS.entries()) {
-      const random = seeded(...seeds, index);
+    for (const kind of FAULT_KINDS) {
       const rate = RATES[kind] * random.pick([0, 0, 0.5, 1, 1, 3]);
-      if (rate > 0 && kinds.includes(kind)) this.#dice.set(kind, { rate, random });
+      if (kinds.includes(kind)) this.#rates.set(kind, rate);
     }
   }
 
-  get active(): boolean {
-    return this.#left > 0;
-  }
-
-  /** If the fault strikes here, returns the randomness to shape it with. */
-  strikes(kind: FaultKind, where: () => string): Random | undefined {
-    const die = this.#dice.get(kind);
-    if (!die || !this.active || !die.random.chance(die.rate)) return undefined;
-    this.#left--;
+  /** If the fault strikes here, returns the randomness to shape it with. It draws from `luck` once either way. */
+  strikes(kind: FaultKind, luck: Random, where: () => string): Random | undefined {
+    const drawn = luck.fraction();
+    if (drawn >= (this.#rates.get(kind) ?? 0) || this.#only?.includes(drawn) === false) return undefined;
+    this.struck.push(drawn);
     this.counts[kind]++;
     this.#note(() => `! ${kind}: ${where()}`);
-    return die.random;
+    return seeded(drawn * 2 ** 32);
   }
 
   stop(): void {
-    this.#left = 0;
+    this.#rates.clear();
   }
 }

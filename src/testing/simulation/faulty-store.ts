@@ -1,5 +1,6 @@
 import type { ItemPage, Range, Store } from "../../ports/store.ts";
 import { type ErrorCode, VarveError } from "../../values/errors.ts";
+import type { Random } from "../seeded.ts";
 import type { Invocation } from "./journal.ts";
 import type { World } from "./world.ts";
 
@@ -20,8 +21,8 @@ function standstill({ after, between, prefix, reverse }: Range, { items: [first]
 }
 
 /** The store as one invocation sees it. Each call takes time, during which others run, and may go wrong. */
-export function faultyStore(world: World, machine: Machine, by: Invocation): Store {
-  const { scheduler, journal, faults, timing } = world;
+export function faultyStore(world: World, machine: Machine, by: Invocation, luck: Random): Store {
+  const { scheduler, journal, faults } = world;
 
   function call<T>(where: () => string, perform: () => Promise<T>): Promise<T> {
     return new Promise((resolve, reject) => {
@@ -34,19 +35,19 @@ export function faultyStore(world: World, machine: Machine, by: Invocation): Sto
           world.current = by;
           settle(value);
         };
-      const outage = faults.strikes("outage", where);
+      const outage = faults.strikes("outage", luck, where);
       if (outage) machine.cutOffUntil = scheduler.now + outage.int(2000, 25_000);
       if (machine.cutOffUntil > scheduler.now) {
-        scheduler.after(timing.int(1000, 4000), () => reply(reject)(fault("store-unavailable")));
+        scheduler.after(luck.int(1000, 4000), () => reply(reject)(fault("store-unavailable")));
         return;
       }
-      const slow = faults.strikes("slow call", where);
-      scheduler.after(slow ? slow.int(20, slow.pick([200, 200, 3000])) : timing.int(1, 8), () => {
-        const crash = machine.alive ? faults.strikes("crash", where) : undefined;
+      const slow = faults.strikes("slow call", luck, where);
+      scheduler.after(slow ? slow.int(20, slow.pick([200, 200, 3000])) : luck.int(1, 8), () => {
+        const crash = machine.alive ? faults.strikes("crash", luck, where) : undefined;
         if (crash) machine.crash();
         // A call that was on its way when its machine died may still arrive.
         if (crash?.chance(0.5)) return;
-        if (faults.strikes("throttling", where)) reply(reject)(fault("store-throttled"));
+        if (faults.strikes("throttling", luck, where)) reply(reject)(fault("store-throttled"));
         else perform().then(reply(resolve), reply(reject));
       });
     });
@@ -60,8 +61,8 @@ export function faultyStore(world: World, machine: Machine, by: Invocation): Sto
     const page = await read();
     if (page.items.length === 0) return page;
     const next = emptyCursor(page);
-    if (next !== undefined && faults.strikes("empty page", where)) return { items: [], next };
-    const short = page.items.length > 1 ? faults.strikes("short page", where) : undefined;
+    if (next !== undefined && faults.strikes("empty page", luck, where)) return { items: [], next };
+    const short = page.items.length > 1 ? faults.strikes("short page", luck, where) : undefined;
     return short ? read(short.int(1, page.items.length - 1)) : page;
   }
 
@@ -87,15 +88,15 @@ export function faultyStore(world: World, machine: Machine, by: Invocation): Sto
       const sender = { by, calls: world.calls.length };
       const apply = (): ReturnType<Store["write"]> => journal.write(writes, sender, scheduler.now);
       return call(where, async () => {
-        if (faults.strikes("transaction conflict", where)) throw fault("store-busy");
-        const late = faults.strikes("write that lands late", where);
+        if (faults.strikes("transaction conflict", luck, where)) throw fault("store-busy");
+        const late = faults.strikes("write that lands late", luck, where);
         if (late) {
           // Bad input is refused to the writer's next attempt, and this one has no one left to tell.
           scheduler.after(late.int(1, late.pick([20, 300, 5000])), () => apply().catch(() => {}));
           throw fault("store-unavailable");
         }
         const conflicts = await apply();
-        if (faults.strikes("lost reply", where)) throw fault("store-unavailable");
+        if (faults.strikes("lost reply", luck, where)) throw fault("store-unavailable");
         return conflicts;
       });
     },

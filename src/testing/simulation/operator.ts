@@ -19,10 +19,11 @@ export class Operator {
   constructor(cluster: Cluster, hopeless: "fail" | "discard") {
     this.#cluster = cluster;
     this.#hopeless = hopeless;
-    const { journal, scheduler, timing } = cluster.world;
+    const { journal, scheduler } = cluster.world;
     journal.listeners.push(({ changes }) => {
       if (!changes.some((change) => change.after && isParked(change))) return;
-      scheduler.after(timing.int(1, timing.pick([2000, 300_000])), () => this.onDuty && this.visit());
+      const luck = cluster.world.luckOf("a visit");
+      scheduler.after(luck.int(1, luck.pick([2000, 300_000])), () => this.onDuty && this.visit());
     });
   }
 

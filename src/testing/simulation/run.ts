@@ -8,7 +8,6 @@ import type { Store } from "../../ports/store.ts";
 import type { Task } from "../../records/task.ts";
 import { milliseconds } from "../../values/duration.ts";
 import { isStoreFault, isVarveError, messageOf } from "../../values/errors.ts";
-import { seeded } from "../seeded.ts";
 import { Clients } from "./clients.ts";
 import { Cluster } from "./cluster.ts";
 import type { Allowance } from "./faults.ts";
@@ -25,10 +24,8 @@ import { World } from "./world.ts";
 /** All that decides a run. */
 export interface Plan extends Allowance {
   readonly seed: number;
-  /** 0 for a seed's own run. Shrinking tries other interleavings of the same actions. */
-  readonly variant: number;
-  /** Each with its place in the whole workload, so that leaving one out changes nothing about the others. */
-  readonly actions: readonly (readonly [number, Action])[];
+  /** One that shrinking has left out keeps its place, so that the others keep their times. */
+  readonly actions: readonly (Action | undefined)[];
 }
 
 export interface Settings extends SimulateOptions {
@@ -53,7 +50,7 @@ export class Run {
     this.#app = app;
     this.#settings = settings;
     this.#plan = plan;
-    this.world = new World([plan.seed, plan.variant], plan);
+    this.world = new World(plan.seed, plan);
     this.#cluster = new Cluster(this.world, watchedApp(this.world, app, settings.stubs ?? {}), {
       nodes: settings.nodes ?? 3,
       wake: (task, delay) => this.#transport.wake(task, delay),
@@ -94,14 +91,14 @@ export class Run {
     const { scheduler } = this.world;
     // Nothing makes the first requests wait for upkeep after a deployment.
     const underWay = [this.#cluster.insist("start-up", (core) => createWorker(core).prepare()).catch(scheduler.fail)];
-    for (const [index, action] of this.#plan.actions) {
-      const random = seeded(this.#plan.seed, index, -2);
-      if ("pause" in action) {
+    for (const [index, action] of this.#plan.actions.entries()) {
+      const random = this.world.luckOf(`action ${index}`);
+      await scheduler.sleep(random.int(0, random.pick([4, 60])));
+      if (action && "pause" in action) {
         await Promise.all(underWay.splice(0));
         this.world.note(() => `a pause of ${action.pause}${typeof action.pause === "number" ? " ms" : ""}`);
         await scheduler.sleep(milliseconds(action.pause));
-      } else {
-        await scheduler.sleep(random.int(0, random.pick([4, 60])));
+      } else if (action) {
         underWay.push(this.#clients.perform(`#${index + 1}`, action, random).catch(scheduler.fail));
       }
     }
@@ -109,8 +106,8 @@ export class Run {
   }
 
   async #recover(): Promise<void> {
-    const { scheduler, faults, journal, timing } = this.world;
-    await scheduler.sleep(timing.pick([500, 500, 30_000, 120_000]));
+    const { scheduler, faults, journal } = this.world;
+    await scheduler.sleep(this.world.luckOf("the end").pick([500, 500, 30_000, 120_000]));
     faults.stop();
     this.#operator.onDuty = false;
     this.world.note(() => "the faults stop");
@@ -136,7 +133,7 @@ export class Run {
       return work.kind === "command" || work.kind === "forget" || attempts > 0 || due <= scheduler.now;
     };
     for (let waited = 0, pause = 5000; ; waited += pause, pause = Math.min(1.5 * pause, 60_000)) {
-      await scheduler.sleep(Math.round(pause) + this.world.timing.int(0, 999));
+      await scheduler.sleep(Math.round(pause) + this.world.luckOf("a look").int(0, 999));
       const task = [...journal.tasks.values()].find(unfinished);
       if (!task && !this.#cluster.busy && !this.#transport.busy) return;
       demand(waited < LONGEST_RECOVERY, "Progress", () => {

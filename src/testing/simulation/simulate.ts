@@ -47,8 +47,8 @@ export async function runSeeds(app: App, settings: Settings): Promise<Simulation
   for (let seed = first; seed < first + seeds; seed++) {
     // A run never yields to the event loop, where a test runner's own timers wait.
     await setImmediate();
-    const actions = [...settings.workload(seeded(seed)).entries()];
-    const plan: Plan = { seed, variant: 0, actions, kinds, most: Number.POSITIVE_INFINITY };
+    const actions = settings.workload(seeded(seed));
+    const plan: Plan = { seed, actions, kinds };
     const run = new Run(app, settings, plan);
     const violation = await run.play();
     if (violation) throw errorFor(app, plan, await shrink(app, settings, { plan, run, violation }));
@@ -78,7 +78,7 @@ function errorFor(app: App, whole: Plan, { plan, run, violation }: Failure): Err
   const message = [
     `App "${app.name}" failed its simulation with seed ${plan.seed}. To run it again, pass { seed: ${plan.seed} }.`,
     `${violation.rule}: ${violation.message}`,
-    `The history, shrunk from ${whole.actions.length} actions to ${plan.actions.length}. Faults are marked with "!".`,
+    `The history, shrunk from ${whole.actions.length} actions to ${plan.actions.filter(Boolean).length}. Faults are marked with "!".`,
     run.world.history().join("\n"),
   ].join("\n\n");
   return Object.assign(new AssertionError({ message }), {

@@ -5,12 +5,17 @@ import type { Core } from "../../engine/core.ts";
 import { nameOf, streamName } from "../../engine/names.ts";
 import { createWorker } from "../../engine/worker.ts";
 import { type Commit, lastVersion } from "../../records/commit.ts";
+import type { Cause } from "../../records/message.ts";
 import { type TaskRef, taskRefOf } from "../../records/task.ts";
+import type { Random } from "../seeded.ts";
 import type { Cluster } from "./cluster.ts";
 
 const TICK = 60_000;
 /** The longest that a queue delays a message. A task due later than this is left to the tick. */
 const LONGEST_DELAY = 15 * 60_000;
+
+/** The request that something follows from. Any other correlation id is random, and would only obscure a history. */
+const causeOf = ({ correlationId }: Cause): string => (correlationId.startsWith("#") ? correlationId : "an action");
 
 /** Stands for the stream, the relay, the bus, the queues and the tick: all that tells a node of work. */
 export class Transport {
@@ -36,12 +41,13 @@ export class Transport {
   }
 
   wake(task: TaskRef, delay: number): void {
-    const { scheduler, faults, timing, journal } = this.#cluster.world;
+    const { scheduler, faults, journal } = this.#cluster.world;
     const name = this.#nameOf(task);
-    if (delay > LONGEST_DELAY || faults.strikes("dropped wake", () => name)) return;
+    const luck = this.#cluster.world.luckOf(`a wake for ${name}`);
+    if (delay > LONGEST_DELAY || faults.strikes("dropped wake", luck, () => name)) return;
     const send = (extra: number): unknown => scheduler.after(Math.max(delay, 0) + extra, () => this.#run(name, task));
-    send(faults.strikes("late wake", () => name)?.int(50, 20_000) ?? timing.int(1, 10));
-    const again = journal.tasks.has(task.id) ? faults.strikes("duplicate wake", () => name) : undefined;
+    send(faults.strikes("late wake", luck, () => name)?.int(50, 20_000) ?? luck.int(1, 10));
+    const again = journal.tasks.has(task.id) ? faults.strikes("duplicate wake", luck, () => name) : undefined;
     if (again) send(again.int(1, again.pick([10, 60, 5000])));
   }
 
@@ -49,7 +55,8 @@ export class Transport {
     const { app, world } = this.#cluster;
     const work = world.journal.tasks.get(id)?.work;
     const what = work?.kind === "command" ? work.command.type : work?.kind === "timeout" ? work.key : work?.kind;
-    return `the ${what ?? "finished"} task of ${nameOf(app, owner)}`;
+    const cause = work && "cause" in work ? ` for ${causeOf(work.cause)}` : "";
+    return `the ${what ?? "finished"} task of ${nameOf(app, owner)}${cause}`;
   }
 
   #run(name: string, task: TaskRef): Promise<void> {
@@ -58,28 +65,29 @@ export class Transport {
 
   #publish(commit: Commit): void {
     const { app, world, cores } = this.#cluster;
-    const { faults, timing } = world;
+    const { faults } = world;
     for (const key of consumerKeys(app)) {
       const handler = app.routing.consumers.find((consumer) => consumer.key === key);
       if (handler && !concerns(cores[0] as Core, handler, commit)) continue;
       const where = (): string => `${streamName(app, commit.stream)} v${commit.version} to ${nameOf(app, key)}`;
-      if (faults.strikes("dropped delivery", where)) continue;
+      const luck = world.luckOf(`${commit.command} for ${causeOf(commit)} to ${key}`);
+      if (faults.strikes("dropped delivery", luck, where)) continue;
       // A large commit travels as a pointer.
       const notice = {
         stream: commit.stream,
         version: lastVersion(commit),
-        commit: timing.chance(0.9) ? commit : undefined,
+        commit: luck.chance(0.9) ? commit : undefined,
       };
       const delay =
-        faults.strikes("late delivery", where)?.int(1000, 90_000) ??
-        faults.strikes("reordered delivery", where)?.int(20, 300);
-      this.#send(key, notice, delay ?? 10);
-      const again = faults.strikes("duplicate delivery", where);
-      if (again) this.#send(key, notice, again.int(1, again.pick([40, 90_000])));
+        faults.strikes("late delivery", luck, where)?.int(1000, 90_000) ??
+        faults.strikes("reordered delivery", luck, where)?.int(20, 300);
+      this.#send(key, notice, luck, delay ?? 10);
+      const again = faults.strikes("duplicate delivery", luck, where);
+      if (again) this.#send(key, notice, luck, again.int(1, again.pick([40, 90_000])));
     }
   }
 
-  #send(key: string, notice: Notice, delay: number): void {
+  #send(key: string, notice: Notice, luck: Random, delay: number): void {
     const { app, world } = this.#cluster;
     this.#travelling++;
     world.scheduler.after(delay, async () => {
@@ -87,9 +95,11 @@ export class Transport {
       if (open) return void open.push(notice);
       const batch = [notice];
       this.#batches.set(key, batch);
-      await world.scheduler.sleep(world.timing.int(0, 40));
+      await world.scheduler.sleep(luck.int(0, 40));
       this.#batches.delete(key);
-      await this.#cluster.insist(`a delivery to ${nameOf(app, key)}`, (core) => createWorker(core).deliver(key, batch));
+      await this.#cluster.insist(`a delivery of ${streamName(app, notice.stream)} to ${nameOf(app, key)}`, (core) =>
+        createWorker(core).deliver(key, batch),
+      );
       this.#travelling -= batch.length;
     });
   }

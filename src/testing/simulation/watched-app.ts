@@ -23,10 +23,11 @@ export const probe = defineProjection({
 });
 
 /** Returns a function that throws while a handler is broken for one stream or instance: for a moment, or until it parks. */
-function breakages({ faults, scheduler }: World): (what: string) => void {
+function breakages(world: World): (what: string) => void {
+  const { faults, scheduler } = world;
   const brokenUntil = new Map<string, number>();
   return (what) => {
-    const strike = faults.strikes("failing handler", () => what);
+    const strike = faults.strikes("failing handler", world.luckOf(what), () => what);
     if (strike) brokenUntil.set(what, scheduler.now + strike.pick([1, 1, 2000, 40_000]));
     if ((brokenUntil.get(what) ?? 0) > scheduler.now) throw new Error(INJECTED);
   };
@@ -37,7 +38,7 @@ function breakages({ faults, scheduler }: World): (what: string) => void {
  * other databases are left out, and integrations are stubbed, so that nothing outside is touched.
  */
 export function watchedApp(world: World, app: App, given: object): App {
-  const { calls, scheduler, timing } = world;
+  const { calls, scheduler } = world;
   const stubs = checkStubs(app, given);
   const mayBreak = breakages(world);
 
@@ -103,7 +104,7 @@ export function watchedApp(world: World, app: App, given: object): App {
     handle: mapCases(handler.handle, (real, type) => async (data, context) => {
       const by = world.current;
       const stub = stubs.get(type);
-      await scheduler.sleep(timing.int(1, 50));
+      await scheduler.sleep(world.luckOf(type).int(1, 50));
       mayBreak(`${handler.name} on ${type}`);
       const outcome = (await (stub === "real" ? scheduler.waitFor(real(data, context)) : stub?.(data, context))) ?? [];
       calls.push({ kind: "call", by, key: context.idempotencyKey, outcome });

@@ -1,6 +1,7 @@
 import type { Message } from "../../definitions/message.ts";
 import type { RejectionReaction } from "../../definitions/process.ts";
 import type { Rejection } from "../../definitions/rejection.ts";
+import type { Chance } from "../../ports/chance.ts";
 import type { Stream } from "../../records/commit.ts";
 import { type Random, seeded } from "../seeded.ts";
 import { START } from "../virtual-clock.ts";
@@ -38,17 +39,29 @@ export class World {
   readonly scheduler = new Scheduler();
   readonly journal = new Journal();
   readonly faults: Faults;
-  /** Decides how long things take and where they run, and so how they interleave. */
-  readonly timing: Random;
   readonly calls: Call[] = [];
   /** The invocation that was last given a reply, which is the one whose code is running. */
   current: Invocation | undefined;
   storeCalls = 0;
   readonly #notes: (readonly [number, () => string])[] = [];
+  readonly #seed: number;
+  readonly #times = new Map<string, number>();
 
-  constructor(seeds: readonly number[], allowance: Allowance) {
-    this.timing = seeded(...seeds, -1);
-    this.faults = new Faults(seeds, allowance, (line) => this.note(line));
+  constructor(seed: number, allowance: Allowance) {
+    this.#seed = seed;
+    this.faults = new Faults(this.luckOf("faults"), allowance, (line) => this.note(line));
+  }
+
+  /**
+   * The randomness for one thing that happens: how long it takes, where it runs, and what goes wrong with it. It
+   * depends only on the thing's name and how often that has come up, so the rest of a run can shrink around it.
+   */
+  luckOf(name: string): Random & Chance {
+    const times = this.#times.get(name) ?? 0;
+    this.#times.set(name, times + 1);
+    let hash = 0;
+    for (let at = 0; at < name.length; at++) hash = Math.imul(hash ^ name.charCodeAt(at), 0x01000193) + 1;
+    return seeded(this.#seed, hash, times);
   }
 
   /** Adds to the history. Few histories are ever read, so a line is put into words only then. */

@@ -95,7 +95,7 @@ export class Processes {
     for (const stored of this.#streams.of(stream)) {
       if (stored.commit.version <= reached || stored.commit.version > to.version + 1) continue;
       for (const event of await this.#streams.eventsOf(stored, entry.by.from)) {
-        if (!process.events.some(({ type }) => type === event.type)) continue;
+        if (!this.#streams.isFor(process, stream, event.type)) continue;
         const isDue = (part: number): boolean =>
           covers(to, [event.version, part]) &&
           !covers(from, [event.version, part]) &&

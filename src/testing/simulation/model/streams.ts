@@ -1,6 +1,7 @@
 import type { Aggregate } from "../../../definitions/aggregate.ts";
 import type { App } from "../../../definitions/app.ts";
 import type { RecordedEvent } from "../../../definitions/recorded-event.ts";
+import { type ConsumerHandler, OWN } from "../../../definitions/routing.ts";
 import type { Core } from "../../../engine/core.ts";
 import { streamName } from "../../../engine/names.ts";
 import { Keyring } from "../../../engine/privacy/keyring.ts";
@@ -69,6 +70,12 @@ export class Streams {
 
   name(stream: Stream): string {
     return `${streamName(this.app, stream)}${stream.tenant && ` in ${stream.tenant}`}`;
+  }
+
+  /** A collected event is for consumers only if the app declares its type. */
+  isFor({ events }: ConsumerHandler, { owner }: Stream, type: string): boolean {
+    if (owner === OWN.collected && !this.app.collected.some((event) => event.type === type)) return false;
+    return events === "all" || events.some((event) => event.type === type);
   }
 
   of(stream: Stream): readonly Stored[] {
