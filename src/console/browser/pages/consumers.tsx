@@ -1,0 +1,160 @@
+import type { ComponentChildren, VNode } from "preact";
+import { useState } from "preact/hooks";
+import type { ConsumerLag, ConsumerStatus, ScanProgress } from "../../../engine/admin/consumer-status.ts";
+import type { Wire } from "../../contract.ts";
+import { linkTo } from "../data/address.ts";
+import { act, read } from "../data/api.ts";
+import { useRead } from "../data/use-read.ts";
+import { Action } from "../parts/action.tsx";
+import { Table } from "../parts/listing.tsx";
+import { Page, type PageProps, Tag } from "../parts/page.tsx";
+import { Empty, Loaded, Refresh } from "../parts/states.tsx";
+import { Time } from "../parts/time.tsx";
+import { counted } from "../parts/values.tsx";
+
+type Status = Wire<ConsumerStatus>;
+
+const WHOLE_TABLE = "This reads the whole events table, of every tenant, which on AWS is paid for by its size.";
+
+function isScanning({ building, reconciling }: Status): boolean {
+  return building !== undefined || reconciling !== undefined;
+}
+
+/** The size of the table is not known beforehand, so progress is a count and not a share. */
+function Scan({ doing, scan }: { readonly doing: string; readonly scan: Wire<ScanProgress> }): VNode {
+  return (
+    <div class="scan">
+      <Tag tone="warn">{doing}</Tag>
+      <progress aria-label={doing} />
+      <span class="muted">
+        {counted(scan.events, "event")} since <Time at={scan.startedAt} />
+      </span>
+    </div>
+  );
+}
+
+function Condition({ status }: { readonly status: Status }): VNode {
+  const { held, building, reconciling } = status;
+  return (
+    <>
+      {building && <Scan doing={`building generation ${building.generation}`} scan={building} />}
+      {reconciling && <Scan doing="reconciling" scan={reconciling} />}
+      {held > 0 && (
+        <a href={linkTo("parked", { tenant: "" })}>
+          <Tag tone="bad">{counted(held, "stream")} held</Tag>
+        </a>
+      )}
+      {held === 0 && !isScanning(status) && <Tag tone="good">nothing held</Tag>}
+    </>
+  );
+}
+
+function lagText(lag: Wire<ConsumerLag> | undefined): ComponentChildren {
+  if (!lag) return <span class="muted">Not measured</span>;
+  if (!lag.since) return "Caught up";
+  return (
+    <>
+      <strong>{counted(lag.events, "event")} behind</strong>
+      <div class="muted">
+        since <Time at={lag.since} />
+      </div>
+    </>
+  );
+}
+
+function Repairs({ status: { name, kind }, after }: { readonly status: Status; readonly after: () => void }): VNode {
+  return (
+    <div class="actions">
+      <Action
+        label="Reconcile"
+        question={`Reconcile ${name}?`}
+        consequence={`It is given whatever events it has missed. ${WHOLE_TABLE}`}
+        run={() => act("reconcile", { consumer: name })}
+        success={`Reconciling ${name}.`}
+        after={after}
+      />
+      {kind === "projection" && (
+        <Action
+          label="Rebuild"
+          question={`Rebuild ${name}?`}
+          consequence={`A new generation is built beside the one in use, and then takes its place. ${WHOLE_TABLE}`}
+          run={() => act("rebuild", { consumer: name })}
+          success={`Rebuilding ${name}.`}
+          after={after}
+        />
+      )}
+    </div>
+  );
+}
+
+export function ConsumersPage({ app }: PageProps): VNode {
+  const consumers = useRead("consumers", {}, (all) => all.some(isScanning));
+  const [measured, setMeasured] = useState<{ readonly at: string; readonly lags: readonly Wire<ConsumerLag>[] }>();
+  const measure = (
+    <Action
+      label="Measure lag"
+      question="Measure each consumer's lag?"
+      consequence={`Every checkpoint is compared with what is stored. ${WHOLE_TABLE}`}
+      run={async () => {
+        const answer = await read("lag");
+        if (answer.data) setMeasured({ at: new Date().toISOString(), lags: answer.data });
+        return answer;
+      }}
+      success="The lag has been measured."
+      after={consumers.reload}
+    />
+  );
+  return (
+    <Page
+      title="Consumers"
+      about="The projections and processes that take events, across all tenants."
+      actions={
+        <>
+          {measure}
+          <Refresh of={consumers} />
+        </>
+      }
+    >
+      <Loaded from={consumers}>
+        {(all) =>
+          all.length === 0 ? (
+            <Empty icon="consumers" title="This app has no consumers" />
+          ) : (
+            <Table columns={["Consumer", "Kind", "Generation", "Condition", "Lag", "Repair"]}>
+              {all.map((status) => (
+                <tr key={status.name} class="roomy">
+                  <th scope="row" class="mono">
+                    {app.views.includes(status.name) ? (
+                      <a href={linkTo("views", { view: status.name })}>{status.name}</a>
+                    ) : (
+                      status.name
+                    )}
+                  </th>
+                  <td>
+                    <Tag tone={status.kind} />
+                  </td>
+                  <td data-label="Generation">
+                    {status.generation}
+                    {status.kind === "projection" && <span class="muted"> of version {status.version}</span>}
+                  </td>
+                  <td>
+                    <Condition status={status} />
+                  </td>
+                  <td data-label="Lag">{lagText(measured?.lags.find(({ name }) => name === status.name))}</td>
+                  <td class="tight last">
+                    <Repairs status={status} after={consumers.reload} />
+                  </td>
+                </tr>
+              ))}
+            </Table>
+          )
+        }
+      </Loaded>
+      {measured && (
+        <p class="muted">
+          The lag is as it was at <Time at={measured.at} />.
+        </p>
+      )}
+    </Page>
+  );
+}

@@ -1,0 +1,47 @@
+import type { VNode } from "preact";
+import type { Outline, ShownEvent, Wire } from "../../contract.ts";
+import { linkTo } from "../data/address.ts";
+
+/** The page that says most about a handler. */
+export function handlerLink(app: Outline, name: string): string {
+  const kind = app.handlers.find((handler) => handler.name === name)?.kind;
+  if (kind === "aggregate" || kind === "integration") return linkTo("instances", { handler: name });
+  return app.views.includes(name) ? linkTo("views", { view: name }) : linkTo("consumers");
+}
+
+/** Varve's own streams, such as those of collected events, have no history page, so they lead to the feed. */
+export function StreamLink({ event }: { readonly event: Wire<ShownEvent> }): VNode {
+  const { aggregate: handler, id, stream, version, tenant } = event;
+  const href = handler.startsWith("$")
+    ? linkTo("feed", { stream, tenant })
+    : linkTo("history", { handler, id, version: String(version), tenant });
+  return (
+    <a class="mono" href={href}>
+      <bdi>{stream}</bdi> <span class="muted">v{version}</span>
+    </a>
+  );
+}
+
+/** Generated ids begin with the time, so it is their ends that differ. */
+export function TraceLink({ id, tenant }: { readonly id: string; readonly tenant: string }): VNode {
+  return (
+    <a class="mono trace-link" href={linkTo("trace", { correlation: id, tenant })} title={id}>
+      <span class="unseen">Trace </span>
+      <bdi>{id.length > 14 ? `…${id.slice(-8)}` : id}</bdi>
+    </a>
+  );
+}
+
+/** A process instance has no page of its own, but its id is as a rule that of the thing it looks after. */
+export function InstanceLink(props: {
+  readonly process: string;
+  readonly id: string;
+  readonly tenant?: string;
+}): VNode {
+  const { process, id, tenant } = props;
+  return (
+    <a class="mono" href={linkTo("find", { id, ...(tenant !== undefined && { tenant }) })}>
+      {process}/<bdi>{id}</bdi>
+    </a>
+  );
+}

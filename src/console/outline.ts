@@ -1,0 +1,25 @@
+import * as z from "zod";
+import type { App } from "../definitions/app.ts";
+import { messageFlow } from "../tools/graph.ts";
+import type { JsonObject } from "../values/json.ts";
+import type { Outline } from "./contract.ts";
+
+/** All that the page needs to know of an app's definition. */
+export function outlineOf(app: App, label: string | undefined): Outline {
+  const { name, feed, handlers, routing, expose } = app;
+  return {
+    name,
+    label,
+    feed,
+    handlers: handlers.map(({ name, kind }) => ({ name, kind })),
+    views: handlers.filter((handler) => "document" in handler).map((view) => view.name),
+    commands: Array.from(routing.commands, ([name, { type, handler }]) => ({
+      name,
+      handler: handler.name,
+      exposed: expose.some((item) => "type" in item && item.type === name),
+      schema: z.toJSONSchema(type.schema, { io: "input", unrepresentable: "any" }) as JsonObject,
+    })),
+    events: [...routing.events.keys()].sort(),
+    flow: messageFlow(app),
+  };
+}
