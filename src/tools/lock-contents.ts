@@ -1,0 +1,149 @@
+import type { Aggregate } from "../definitions/aggregate.ts";
+import type { App } from "../definitions/app.ts";
+import type { Cases } from "../definitions/handler.ts";
+import type { MessageType } from "../definitions/message.ts";
+import type { Process } from "../definitions/process.ts";
+import { type AnyProjection, eventsOf, type Handler, storedNames } from "../definitions/routing.ts";
+import { canonicalJson, isPlainObject, kindOf } from "../values/json.ts";
+import { type Shape, shapeOf } from "./data-shape.ts";
+import { fingerprint, fingerprintOfText } from "./fingerprint.ts";
+
+export const LOCK_FORMAT = 1;
+
+type ByName<Value> = Readonly<Record<string, Value>>;
+
+export interface LockedHandler {
+  readonly kind: Handler["kind"];
+  readonly name: string;
+  readonly version?: number;
+  /** Fingerprints of what its stored results depend on, under names such as `evolve.Deposited`. */
+  readonly code?: ByName<string>;
+  /** It trims, or once did, so some of its streams may have only a base to start from. */
+  readonly trimmed?: true;
+  /** A projection's documents, or a process's state. */
+  readonly stored?: Shape;
+  /** For a process with no schema, the fields of its initial state and their types. */
+  readonly layout?: ByName<string>;
+  readonly timeouts?: ByName<Shape>;
+}
+
+export interface LockedEvent {
+  /** The key of what records it. An event that only an upcaster takes has none. */
+  readonly owner?: string;
+  readonly data: Shape;
+}
+
+/** All about an app that its stored data depends on. */
+export interface Lock {
+  readonly format: number;
+  /** By key. */
+  readonly handlers: ByName<LockedHandler>;
+  /** By name and version, as in `Deposited@1`. */
+  readonly events: ByName<LockedEvent>;
+  /** The commands that can wait in the store: those that a process issues or an integration handles. */
+  readonly commands: ByName<Shape>;
+}
+
+export const eventName = ({ type, version }: MessageType): string => `${type}@${version}`;
+
+/**
+ * Describes an app as its lock file would. `earlier` carries over what the code no longer shows.
+ *
+ * @example const lock = lockOf(app);
+ */
+export function lockOf(app: App, earlier?: Lock): Lock {
+  const upcast = app.upcasters.flatMap(({ from }) =>
+    from.map((type) => [eventName(type), { data: shapeOf(type.schema) }]),
+  );
+  const current = [...app.routing.events.values()].flatMap(({ type, owner }) =>
+    owner === undefined ? [] : [[eventName(type), { owner, data: shapeOf(type.schema) }]],
+  );
+  const waiting = app.handlers.flatMap((handler) =>
+    handler.kind === "process" || handler.kind === "integration" ? handler.commands : [],
+  );
+  const handlers = app.handlers.map((handler) => {
+    const trimmed = handler.kind === "aggregate" && (handler.trim || earlier?.handlers[handler.key]?.trimmed);
+    return [
+      handler.key,
+      { kind: handler.kind, name: handler.name, ...detailsOf(app, handler), ...(trimmed && { trimmed: true }) },
+    ];
+  });
+  return {
+    format: LOCK_FORMAT,
+    handlers: Object.fromEntries(handlers),
+    events: Object.fromEntries([...upcast, ...current]),
+    commands: shapesOf(waiting),
+  };
+}
+
+function shapesOf(messages: readonly MessageType[]): ByName<Shape> {
+  return Object.fromEntries(messages.map(({ type, schema }) => [type, shapeOf(schema)]));
+}
+
+function detailsOf(app: App, handler: Handler): Partial<LockedHandler> {
+  if (handler.kind === "aggregate") return aggregateDetails(app, handler);
+  if (handler.kind === "projection") return projectionDetails(app, handler);
+  return handler.kind === "process" ? processDetails(handler) : {};
+}
+
+function aggregateDetails(app: App, aggregate: Aggregate): Partial<LockedHandler> {
+  const types = eventsOf(aggregate).map(({ type }) => type);
+  const code = {
+    initial: fingerprintOfText(canonicalJson(contentsOf(aggregate.initial))),
+    ...casesIn("evolve", aggregate.evolve, types),
+    ...upcastersOf(app, storedNames(app.upcasters, types)),
+  };
+  return { version: aggregate.version, code };
+}
+
+function projectionDetails(app: App, projection: AnyProjection): Partial<LockedHandler> {
+  const { events, on, key, version } = projection;
+  const setup = "setup" in projection && typeof projection.setup === "function" && projection.setup;
+  const code = {
+    ...casesIn("on", on, events === "all" ? ["*"] : events.map(({ type }) => type)),
+    ...upcastersOf(app, app.routing.takes.get(key) ?? "all"),
+    ...(setup && { setup: fingerprint(setup as () => unknown) }),
+  };
+  return { version, code, ...("document" in projection && { stored: shapeOf(projection.document) }) };
+}
+
+function processDetails({ version, schema, initial, timeouts }: Process): Partial<LockedHandler> {
+  const state = schema
+    ? { stored: shapeOf(schema) }
+    : initial === undefined
+      ? {}
+      : { layout: Object.fromEntries(layoutOf(initial, "state")) };
+  return { version, timeouts: shapesOf(timeouts), ...state };
+}
+
+function casesIn(
+  field: string,
+  cases: Cases<(...parameters: never[]) => unknown>,
+  types: readonly string[],
+): ByName<string> {
+  return Object.fromEntries(types.map((type) => [`${field}.${type}`, fingerprint(cases[type] as () => unknown)]));
+}
+
+function upcastersOf({ upcasters }: App, types: ReadonlySet<string> | "all"): ByName<string> {
+  const used = upcasters.filter(({ from }) => types === "all" || from.some(({ type }) => types.has(type)));
+  return Object.fromEntries(
+    used.map(({ from, upcast }) => [`upcast.${from.map(eventName).join("+")}`, fingerprint(upcast)]),
+  );
+}
+
+/** State as JSON that tells its kinds apart. Unlike the state codec it takes a class's instance, as an aggregate may. */
+function contentsOf(value: unknown): unknown {
+  if (typeof value !== "object" || value === null)
+    return `${typeof value} ${typeof value === "function" ? "" : String(value)}`;
+  if (value instanceof Date) return `date ${value.getTime()}`;
+  if (Symbol.iterator in value) return [kindOf(value), ...Array.from(value as Iterable<unknown>, contentsOf)];
+  return Object.fromEntries(Object.entries(value).map(([key, child]) => [key, contentsOf(child)]));
+}
+
+function layoutOf(value: unknown, path: string): (readonly [string, string])[] {
+  const fields = isPlainObject(value) ? Object.entries(value) : [];
+  if (fields.length > 0) return fields.flatMap(([key, child]) => layoutOf(child, `${path}.${key}`));
+  return [
+    [path, value === null ? "null" : typeof value === "object" ? (value.constructor?.name ?? "Object") : typeof value],
+  ];
+}
