@@ -1,0 +1,82 @@
+import { randomBytes, randomUUID } from "node:crypto";
+import { SignJWT } from "jose/jwt/sign";
+import * as z from "zod";
+import type { App } from "../../definitions/app.ts";
+import type { CommandType } from "../../definitions/message.ts";
+import { isRejection } from "../../definitions/rejection.ts";
+import { acceptCommand, orderFor } from "../../engine/dispatch/order.ts";
+import type { JwtOptions } from "../../http/auth/tokens.ts";
+import { allExposed } from "../../http/exposure.ts";
+import type { Json } from "../../values/json.ts";
+import { shellWord } from "../output.ts";
+import { sampleOf } from "./sample.ts";
+
+/** Text that must match a pattern is random, so one try may miss where the next fits. */
+const TRIES = 8;
+
+/** From best to worst. An integration comes last, because it would call the outside with made-up data. */
+const OUTCOMES = ["recorded", "unchanged", "rejected", "queued"] as const;
+
+interface Example {
+  readonly command: string;
+  readonly data: Json;
+  readonly outcome: (typeof OUTCOMES)[number];
+}
+
+/** Tries a sample on a new instance. It calls only `decide`, which is pure. */
+function tryOut(app: App, { type, schema, version }: CommandType, word: string): Example | undefined {
+  try {
+    const data = sampleOf(z.toJSONSchema(schema, { io: "input", unrepresentable: "any" }), word);
+    const accepted = acceptCommand(app, { kind: "command", type, data, schemaVersion: version });
+    const { handler, stream, command } = orderFor(app, accepted, undefined, word);
+    if (handler.kind === "integration") return { command: type, data, outcome: "queued" };
+    const id = randomUUID();
+    const context = {
+      id: stream.id,
+      tenant: "",
+      version: 0,
+      now: new Date(),
+      commitId: id,
+      metadata: {},
+      correlationId: id,
+    };
+    const decision = handler.decide[type]?.(handler.initial, command.data, context) ?? [];
+    const outcome = isRejection(decision) ? "rejected" : decision.length > 0 ? "recorded" : "unchanged";
+    return { command: type, data, outcome };
+  } catch {
+    return undefined;
+  }
+}
+
+function bestExample(app: App): Example | undefined {
+  // The data outlives the server, so an id that an earlier run printed may be taken.
+  const word = `demo-${randomBytes(3).toString("hex")}`;
+  const examples = allExposed(app, "command").flatMap((command) => {
+    for (let tries = 0; tries < TRIES; tries++) {
+      const example = tryOut(app, command, word);
+      if (example) return [example];
+    }
+    return [];
+  });
+  return examples.toSorted((a, b) => OUTCOMES.indexOf(a.outcome) - OUTCOMES.indexOf(b.outcome))[0];
+}
+
+/** The line may end up in a log, so its token is good for the one command, and not for long. */
+async function bearer(jwt: JwtOptions, command: string): Promise<string> {
+  if (!("secret" in jwt) || typeof jwt.secret !== "string") return "$TOKEN";
+  const aud = jwt.audience === undefined ? undefined : [jwt.audience].flat();
+  return new SignJWT({ sub: "varve-dev", scope: `commands:${command}`, iss: jwt.issuer, aud })
+    .setProtectedHeader({ alg: "HS256" })
+    .setExpirationTime("1h")
+    .sign(new TextEncoder().encode(jwt.secret));
+}
+
+/** A shell line that sends one of the app's exposed commands: if it can, one that a new instance accepts. */
+export async function curlLine(app: App, url: string, jwt: JwtOptions | undefined): Promise<string> {
+  const example = bestExample(app);
+  if (!example) return `curl ${url}/health`;
+  const { command, data } = example;
+  const authorization = jwt ? ` -H "Authorization: Bearer ${await bearer(jwt, command)}"` : "";
+  const headers = `-H 'Content-Type: application/json'${authorization}`;
+  return `curl -X POST ${url}/commands/${encodeURIComponent(command)} ${headers} -d ${shellWord(JSON.stringify(data))}`;
+}

@@ -1,0 +1,31 @@
+import { readFileSync } from "node:fs";
+
+const LOOK_EVERY = 200;
+
+/**
+ * Aborts when a command that runs until it is stopped should stop: on a signal, or when the npm that ran it has gone.
+ * npm runs a script through a shell that passes no signal on, which would leave a server holding its port.
+ */
+export function stopSignal(): AbortSignal {
+  const stop = new AbortController();
+  for (const name of ["SIGINT", "SIGTERM"]) process.on(name, () => stop.abort());
+  if (/\b(varve|dev)\b/.test(process.env.npm_lifecycle_script ?? "")) {
+    const atStart = launchers();
+    setInterval(() => launchers() !== atStart && stop.abort(), LOOK_EVERY).unref();
+  }
+  return stop.signal;
+}
+
+/** This process's parent and, if Linux shows that to be a shell, the shell's own parent. */
+function launchers(): string {
+  try {
+    const shellsParent = /^\d+ \((?:ba|da|z)?sh\) \S (\d+)/.exec(readFileSync(`/proc/${process.ppid}/stat`, "utf8"));
+    return `${process.ppid} ${shellsParent?.[1]}`;
+  } catch {
+    return `${process.ppid}`;
+  }
+}
+
+export function stopped(signal: AbortSignal): Promise<void> {
+  return new Promise((resolve) => (signal.aborted ? resolve() : signal.addEventListener("abort", () => resolve())));
+}
