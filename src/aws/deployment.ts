@@ -69,3 +69,10 @@ export function hasPersonalData({ routing, handlers, upcasters }: App): boolean 
   const forgets = [...routing.takes.values()].some((takes) => takes !== "all" && takes.has(SubjectForgotten.type));
   return forgets || messages.some(({ schema }) => traitsOf(schema).personal);
 }
+
+/** One of the variables that the construct always sets. */
+export function setting(name: "api" | "owner"): string {
+  const value = process.env[VARIABLES[name]];
+  if (value) return value;
+  throw new VarveError("not-found", `${VARIABLES[name]} is not set. Deploy this function with the Varve construct.`);
+}

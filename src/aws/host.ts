@@ -20,11 +20,12 @@ export class AwsHost<A extends App = App> {
   readonly core: Core & { readonly app: A };
   readonly queues: HostPorts["queues"];
   readonly #owners: ReadonlySet<string>;
+  /** By time as well as id, so that a late word of an earlier stage cannot displace the present one. */
   readonly #woken = new Map<string, TaskRef>();
   readonly #sending = new Set<Promise<void>>();
 
   constructor(app: A, { queues, ...ports }: HostPorts) {
-    this.core = createCore(app, { ...ports, wake: (task) => this.#woken.set(task.id, task) });
+    this.core = createCore(app, { ...ports, wake: (task) => this.#woken.set(`${task.due} ${task.id}`, task) });
     this.queues = queues;
     this.#owners = new Set(queueOwners(app));
   }
@@ -36,9 +37,9 @@ export class AwsHost<A extends App = App> {
   /** Removes and returns woken tasks, oldest first. The caller must run them. */
   take(wanted: (task: TaskRef) => boolean, limit: number = Number.POSITIVE_INFINITY): TaskRef[] {
     const taken: TaskRef[] = [];
-    for (const task of this.#woken.values()) {
+    for (const [key, task] of this.#woken) {
       if (taken.length >= limit) break;
-      if (wanted(task) && this.#woken.delete(task.id)) taken.push(task);
+      if (wanted(task) && this.#woken.delete(key)) taken.push(task);
     }
     return taken;
   }

@@ -1,0 +1,51 @@
+import { rm } from "node:fs/promises";
+import { type BuildOptions, build, type Plugin } from "esbuild";
+import { slimZod, usedLocales } from "./zod.ts";
+
+/** One kind of function. All paths are absolute. */
+export interface Job {
+  readonly app: string;
+  readonly function: string;
+  readonly secrets: string;
+  readonly outdir: string;
+  readonly minify: boolean;
+  readonly external: readonly string[];
+}
+
+/** CommonJS dependencies call `require` for Node's own modules, and an ES module has none. */
+const BANNER =
+  'import{createRequire as __createRequire}from"node:module";const require=__createRequire(import.meta.url),' +
+  "__filename=import.meta.filename,__dirname=import.meta.dirname;";
+
+export async function buildFunction(job: Job): Promise<void> {
+  const modules: Plugin = {
+    name: "varve-modules",
+    setup: ({ onResolve }) =>
+      onResolve({ filter: /^varve:(app|function)$/ }, ({ path }) => ({
+        path: path === "varve:app" ? job.app : job.function,
+      })),
+  };
+  const options = {
+    entryPoints: { index: job.function, secrets: job.secrets },
+    outdir: job.outdir,
+    outExtension: { ".js": ".mjs" },
+    bundle: true,
+    // What is imported lazily, such as the SQS client, stays out of the code that every cold start must parse.
+    splitting: true,
+    format: "esm",
+    platform: "node",
+    target: "node20",
+    // The SDK's ES modules can be tree-shaken, and its CommonJS cannot.
+    mainFields: ["module", "main"],
+    banner: { js: BANNER },
+    minify: job.minify,
+    external: [...job.external],
+    metafile: true,
+    logLevel: "error",
+  } as const satisfies BuildOptions;
+  const { metafile } = await build({ ...options, plugins: [modules, slimZod()] });
+  const locales = await usedLocales(metafile);
+  if (!locales) return;
+  await rm(job.outdir, { recursive: true });
+  await build({ ...options, plugins: [modules, slimZod(locales)] });
+}

@@ -1,0 +1,2 @@
+export type { FunctionOverrides, VarveProps } from "./props.ts";
+export { Varve } from "./varve.ts";

@@ -1,0 +1,49 @@
+import { Token } from "aws-cdk-lib";
+import { queueOwners } from "../src/aws/deployment.ts";
+import { nameOf } from "../src/engine/names.ts";
+import { originMatcher } from "../src/http/cors.ts";
+import { milliseconds } from "../src/values/duration.ts";
+import { messageOf, VarveError } from "../src/values/errors.ts";
+import type { VarveProps } from "./props.ts";
+
+/** The gateway gives up after 29 seconds. */
+const LONGEST_POLL = 25_000;
+
+/** Throws, listing every mistake, before anything is bundled. */
+export function checkProps(props: VarveProps): void {
+  if (props.app?.kind !== "app") throw new VarveError("invalid-input", "Varve needs app, the result of defineApp.");
+  const mistakes = [...apiMistakes(props), ...functionMistakes(props)];
+  if (typeof props.entry !== "string") mistakes.push("entry must be the path of the module that exports the app.");
+  if (mistakes.length > 0)
+    throw new VarveError("invalid-input", [`App "${props.app.name}" cannot be deployed:`, ...mistakes].join("\n- "));
+}
+
+function* apiMistakes({ auth, gateway = "http", cors, longPoll = 0 }: VarveProps): Iterable<string> {
+  const jwt = typeof auth === "object" ? auth?.jwt : undefined;
+  if (auth !== "none" && auth !== "iam" && !jwt) yield 'Choose auth: "iam", { jwt } or "none".';
+  if (jwt && "secret" in jwt && !jwt.secret?.secretArn)
+    yield "auth.jwt.secret must be a Secrets Manager secret. Text would be written into the template.";
+  if (jwt && !("secret" in jwt) && !(jwt.issuer && jwt.audience))
+    yield "auth.jwt needs a secret, or both an issuer and an audience.";
+  if (gateway !== "http" && gateway !== "rest") yield `gateway is "${gateway}". Choose "http" or "rest".`;
+  try {
+    if (milliseconds(longPoll) > LONGEST_POLL) yield `longPoll is ${longPoll}, and API Gateway allows 25s at most.`;
+    originMatcher({ origins: cors?.origins.filter((origin) => !Token.isUnresolved(origin)) ?? [] });
+  } catch (error) {
+    yield messageOf(error);
+  }
+}
+
+function* functionMistakes({ app, functions = {}, defaults = {} }: VarveProps): Iterable<string> {
+  const queued = queueOwners(app).map((key) => nameOf(app, key));
+  const names = [...queued, "$api", "$relay", "$tick"];
+  if ("secrets" in defaults) yield "defaults cannot have secrets. Give each to the function that needs it.";
+  for (const [name, { secrets = {}, batchSize, maxConcurrency } = {}] of Object.entries(functions)) {
+    if (!names.includes(name)) yield `There is no function "${name}". There are ${names.join(", ")}.`;
+    else if (!queued.includes(name) && (batchSize ?? maxConcurrency) !== undefined)
+      yield `Function "${name}" has no queue, so it takes no batchSize or maxConcurrency.`;
+    for (const [variable, secret] of Object.entries(secrets)) {
+      if (!secret?.secretArn) yield `Secret ${variable} of "${name}" must be a Secrets Manager secret.`;
+    }
+  }
+}

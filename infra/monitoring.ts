@@ -1,0 +1,136 @@
+import { Duration } from "aws-cdk-lib";
+import {
+  Alarm,
+  AlarmStatusWidget,
+  ComparisonOperator,
+  Dashboard,
+  GraphWidget,
+  Metric,
+  TreatMissingData,
+} from "aws-cdk-lib/aws-cloudwatch";
+import { SnsAction } from "aws-cdk-lib/aws-cloudwatch-actions";
+import type { Function as Lambda } from "aws-cdk-lib/aws-lambda";
+import type { ITopic } from "aws-cdk-lib/aws-sns";
+import type { Construct } from "constructs";
+import { DIMENSION, type MetricName, NAMESPACE } from "../src/observability/metrics.ts";
+import type { QueueWorker, Site } from "./workers.ts";
+
+const period = Duration.minutes(1);
+const MINUTE = 60_000;
+
+interface Watch {
+  /** Its heading in the runbook. */
+  readonly id: string;
+  readonly scope?: Construct | undefined;
+  readonly means: string;
+  readonly metric: Metric;
+  /** It is raised by reaching this in `minutes` minutes: in a row, or else out of `within`. */
+  readonly threshold: number;
+  readonly minutes: number;
+  readonly within?: number;
+  readonly silence?: true;
+}
+
+function ownMetric({ name }: Site, metricName: MetricName, statistic: string): Metric {
+  const label = `${metricName} ${statistic}`;
+  return new Metric({ namespace: NAMESPACE, metricName, dimensionsMap: { [DIMENSION]: name }, statistic, period }).with(
+    {
+      ...(statistic.startsWith("p") && { label }),
+    },
+  );
+}
+
+function relayAge({ lambdas }: Site): Metric {
+  return (lambdas.byName.$relay as Lambda).metric("IteratorAge", { statistic: "Maximum", period });
+}
+
+function* watches(site: Site, workers: readonly QueueWorker[]): Iterable<Watch> {
+  const any = { threshold: 1, minutes: 1 };
+  const parked = ownMetric(site, "Parked", "Maximum");
+  yield { id: "Parked", means: "Work has failed, and waits for an operator.", metric: parked, ...any };
+  const late = { threshold: 5 * MINUTE, minutes: 3, within: 5 };
+  yield {
+    id: "Lag",
+    means: "Events or tasks are over 5 minutes late.",
+    metric: ownMetric(site, "Lag", "Maximum"),
+    ...late,
+  };
+  yield { id: "RelayAge", means: "Events reach the bus over 5 minutes late.", metric: relayAge(site), ...late };
+  const faults = ownMetric(site, "Faults", "Sum");
+  yield { id: "Faults", means: "Requests or deliveries keep failing.", metric: faults, ...any, minutes: 3, within: 5 };
+  yield {
+    id: "TickSilent",
+    means: "The tick is not running.",
+    metric: parked,
+    threshold: 0,
+    minutes: 10,
+    silence: true,
+  };
+  for (const [id, queue, means] of [
+    ["DeadLetters", site.deadLetters, "A function gave up on messages."],
+    ["Undelivered", site.undelivered, "The relay or a rule gave up on events."],
+  ] as const) {
+    yield { id, means, metric: queue.metricApproximateNumberOfMessagesVisible({ period }), ...any };
+  }
+  for (const [name, lambda] of Object.entries(site.lambdas.byName)) {
+    const means = `The function of ${name} crashes or times out.`;
+    const metric = lambda.metricErrors({ period });
+    yield { id: "Errors", scope: lambda.node.scope, means, metric, threshold: 1, minutes: 2, within: 15 };
+  }
+  for (const { name, queue } of workers) {
+    // A task's message may rightly have been held back for 15 minutes.
+    const means = `The queue of ${name} has a message that is over 20 minutes old.`;
+    const metric = queue.metricApproximateAgeOfOldestMessage({ period });
+    yield { id: "Backlog", scope: queue.node.scope, means, metric, threshold: 20 * 60, minutes: 3 };
+  }
+}
+
+export function createAlarms(parent: Construct, site: Site, workers: readonly QueueWorker[], topic?: ITopic): Alarm[] {
+  return Array.from(watches(site, workers), ({ id, scope = parent, minutes, within = minutes, ...watch }) => {
+    const alarm = new Alarm(scope, `${id}Alarm`, {
+      alarmDescription: `${site.app.name}: ${watch.means} See "${id}" in Varve's docs/runbook.md.`,
+      metric: watch.metric,
+      threshold: watch.threshold,
+      evaluationPeriods: within,
+      datapointsToAlarm: minutes,
+      comparisonOperator: watch.silence
+        ? ComparisonOperator.LESS_THAN_THRESHOLD
+        : ComparisonOperator.GREATER_THAN_OR_EQUAL_TO_THRESHOLD,
+      treatMissingData: watch.silence ? TreatMissingData.BREACHING : TreatMissingData.NOT_BREACHING,
+    });
+    if (topic) {
+      alarm.addAlarmAction(new SnsAction(topic));
+      alarm.addOkAction(new SnsAction(topic));
+    }
+    return alarm;
+  });
+}
+
+export function createDashboard(
+  scope: Construct,
+  site: Site,
+  workers: readonly QueueWorker[],
+  alarms: Alarm[],
+): Dashboard {
+  const graph = (title: string, ...left: Metric[]): GraphWidget => new GraphWidget({ title, left, width: 8 });
+  const own = (name: MetricName, statistic: string): Metric => ownMetric(site, name, statistic);
+  const errors = Object.entries(site.lambdas.byName).map(([label, lambda]) => lambda.metricErrors({ period, label }));
+  const waiting = workers.map(({ name, queue }) =>
+    queue.metricApproximateNumberOfMessagesVisible({ period, label: name }),
+  );
+  return new Dashboard(scope, "Dashboard", {
+    widgets: [
+      [new AlarmStatusWidget({ title: `Alarms of ${site.app.name}`, alarms, width: 24, height: 4 })],
+      [
+        graph("Commands", own("Latency", "SampleCount").with({ label: "Commands" })),
+        graph("Command latency", own("Latency", "p50"), own("Latency", "p99")),
+        graph("Conflicts", own("Conflicts", "Sum")),
+      ],
+      [
+        graph("Lag", own("Lag", "Maximum"), relayAge(site)),
+        graph("Messages waiting", ...waiting),
+        graph("Failures", own("Parked", "Maximum"), own("Faults", "Sum"), ...errors),
+      ],
+    ],
+  });
+}

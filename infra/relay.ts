@@ -1,0 +1,33 @@
+import { Duration, Validations } from "aws-cdk-lib";
+import { Grant } from "aws-cdk-lib/aws-iam";
+import { FilterCriteria, FilterRule, type Function as Lambda, StartingPosition } from "aws-cdk-lib/aws-lambda";
+import { DynamoEventSource, SqsDlq } from "aws-cdk-lib/aws-lambda-event-sources";
+import type { Construct } from "constructs";
+import { COMMIT_PREFIX } from "../src/records/commit.ts";
+import type { Site } from "./workers.ts";
+
+export function createRelay(scope: Construct, { lambdas, tables, bus, undelivered }: Site): Lambda {
+  const lambda = lambdas.create(scope, { kind: "relay", name: "$relay", seconds: 60 });
+  const actions = ["events:PutEvents", "events:DescribeEventBus"];
+  Grant.addToPrincipal({ grantee: lambda, actions, resourceArns: [bus.eventBusArn] });
+  const commits = FilterCriteria.filter({
+    eventName: FilterRule.isEqual("INSERT"),
+    dynamodb: { Keys: { sk: { S: FilterRule.beginsWith(COMMIT_PREFIX) } } },
+  });
+  lambda.addEventSource(
+    new DynamoEventSource(tables.events, {
+      // LATEST can miss records while the mapping is being made or changed.
+      startingPosition: StartingPosition.TRIM_HORIZON,
+      filters: [commits],
+      bisectBatchOnError: true,
+      // The stream forgets a record after 24 hours, in silence. Giving up just before that raises an alarm.
+      maxRecordAge: Duration.hours(23),
+      onFailure: new SqsDlq(undelivered),
+    }),
+  );
+  Validations.of(scope).acknowledge({
+    id: "AwsSolutions-IAM5[Resource::*]",
+    reason: "dynamodb:ListStreams, which Lambda asks for, cannot be limited to a resource.",
+  });
+  return lambda;
+}

@@ -1,0 +1,59 @@
+import { createApi } from "../http/api.ts";
+import type { Caller } from "../http/auth/access.ts";
+import type { Auth } from "../http/auth/authentication.ts";
+import { problemOf } from "../http/problems.ts";
+import type { Duration } from "../values/duration.ts";
+import { awsEngine } from "./aws-engine.ts";
+import { type GatewayEvent, type GatewayResult, requestOf, resultOf, signerOf } from "./gateway.ts";
+import { invocation, type LambdaHandler, type Runtime } from "./runtime.ts";
+import { renewedSecret } from "./secrets.ts";
+
+/** Tokens signed with a shared secret, which is given as a `Secret`, or with an issuer's keys. */
+export type JwtSettings<Secret> =
+  | { readonly secret: Secret; readonly issuer?: string; readonly audience?: string | readonly string[] }
+  | { readonly issuer: string; readonly audience: string | readonly string[]; readonly jwksUrl?: string };
+
+/** What the construct tells the API's function. A secret is given by its ARN. */
+export interface ApiSettings {
+  readonly auth: "none" | "iam" | { readonly jwt: JwtSettings<string> };
+  readonly admin: boolean;
+  readonly cors?: { readonly origins: string[] } | undefined;
+  readonly longPoll: Duration;
+}
+
+const SIGNED_SCOPES = ["commands:*", "read:*", "feed:*", "collect:*"];
+
+export function apiFunction(runtime: Runtime, settings: ApiSettings): LambdaHandler<GatewayEvent, GatewayResult> {
+  const signers = new WeakMap<Request, string | undefined>();
+  const api = createApi(awsEngine(runtime.host), { ...settings, auth: authOf(settings, signers) });
+
+  async function respond(event: GatewayEvent): Promise<Response> {
+    try {
+      const request = requestOf(event);
+      signers.set(request, signerOf(event));
+      return await api.fetch(request);
+    } catch (error) {
+      const problem = problemOf(error);
+      if (problem.status >= 500) runtime.host.warn("A request could not be served.", error);
+      return problem.toResponse();
+    }
+  }
+
+  return invocation(runtime, async (event) => {
+    const result = await resultOf(await respond(event));
+    if (result.statusCode >= 500) runtime.metrics.record("Faults", 1);
+    return result;
+  });
+}
+
+function authOf({ auth }: ApiSettings, signers: WeakMap<Request, string | undefined>): Auth {
+  if (auth === "none") return auth;
+  if (auth === "iam") return { caller: (request) => signedCaller(request, signers.get(request)) };
+  return { jwt: "secret" in auth.jwt ? { ...auth.jwt, secret: renewedSecret(auth.jwt.secret) } : auth.jwt };
+}
+
+/** IAM has judged the method and the path. So `admin` is given only where the path that it saw spells that out. */
+function signedCaller(request: Request, subject: string | undefined): Caller | undefined {
+  if (subject === undefined) return undefined;
+  return { subject, scopes: new URL(request.url).pathname.startsWith("/admin/") ? ["admin"] : SIGNED_SCOPES };
+}

@@ -1,0 +1,96 @@
+import type { Notice } from "../engine/consumers/backlog.ts";
+import { nameOf } from "../engine/names.ts";
+import { createWorker } from "../engine/worker.ts";
+import type { TaskRef } from "../records/task.ts";
+import { noticeOf } from "./bus-message.ts";
+import { LONGEST_DELAY } from "./queues.ts";
+import { invocation, type LambdaHandler, type Runtime } from "./runtime.ts";
+import { endOfShift, workShift } from "./shift.ts";
+
+export interface QueueRecord {
+  readonly messageId: string;
+  readonly receiptHandle: string;
+  readonly body: string;
+  readonly attributes: { readonly ApproximateReceiveCount: string };
+}
+
+export interface BatchResponse {
+  readonly batchItemFailures: readonly { readonly itemIdentifier: string }[];
+}
+
+interface Received {
+  readonly record: QueueRecord;
+  readonly notice?: Notice;
+  readonly task?: TaskRef;
+}
+
+/** The function of a projection, a process, an integration or the feed. Its queue brings it events and tasks. */
+export function queueFunction(
+  runtime: Runtime,
+  owner: string,
+): LambdaHandler<{ readonly Records: readonly QueueRecord[] }, BatchResponse> {
+  const { host, metrics } = runtime;
+  const worker = createWorker(host.core);
+  const name = nameOf(host.core.app, owner);
+
+  function receive(record: QueueRecord): Received {
+    try {
+      const { task, detail } = JSON.parse(record.body);
+      if (typeof task?.id === "string" && Number.isSafeInteger(task.due))
+        return { record, task: { id: task.id, due: task.due, owner } };
+      const notice = noticeOf(detail);
+      if (notice) return { record, notice };
+    } catch {
+      // A parser's error quotes the text, which is not ours to log.
+    }
+    host.core.tell({ kind: "warning", message: `Message ${record.messageId} to "${name}" is not from Varve.` });
+    return { record };
+  }
+
+  /** Returns false after a fault. A handler's own failure is not one: the step stores it, and holds only its stream. */
+  async function deliver(notices: readonly Notice[]): Promise<boolean> {
+    try {
+      if (notices.length > 0) await worker.deliver(owner, notices);
+      return true;
+    } catch (error) {
+      host.warn(`Events will be delivered to "${name}" again.`, error);
+      return false;
+    }
+  }
+
+  async function retrySoon(records: readonly QueueRecord[]): Promise<void> {
+    const retries = records.map(({ receiptHandle, attributes }) => ({
+      receiptHandle,
+      delay: Math.min(2 ** Number(attributes.ApproximateReceiveCount), LONGEST_DELAY),
+    }));
+    try {
+      await (await host.queues()).retry(owner, retries);
+    } catch (error) {
+      host.warn(`Messages to "${name}" will come back only after the queue's timeout.`, error);
+    }
+  }
+
+  return invocation(runtime, async ({ Records }, context) => {
+    const end = endOfShift(host, owner, context);
+    const received = Records.map(receive);
+    const delivered = await deliver(received.flatMap(({ notice }) => notice ?? []));
+    const tasks = received.flatMap(({ task }) => task ?? []);
+    for (const task of tasks) host.core.wake(task);
+    const faulted = await workShift(host, worker, (task) => task.owner === owner, end);
+    // A task that came in a message is retried through that message, which backs off. The others now get one.
+    host.handOver(faulted.filter((task) => !tasks.some((other) => isSame(task, other))));
+    const failed = received
+      .filter(({ notice, task }) => (task ? faulted.some((other) => isSame(task, other)) : !notice || !delivered))
+      .map(({ record }) => record);
+    if (failed.length > 0) {
+      metrics.record("Faults", failed.length);
+      await retrySoon(failed);
+    }
+    return { batchItemFailures: failed.map(({ messageId }) => ({ itemIdentifier: messageId })) };
+  });
+}
+
+/** A task keeps its id from stage to stage, and is stored under a new time at each. */
+function isSame(a: TaskRef, b: TaskRef): boolean {
+  return a.id === b.id && a.due === b.due;
+}

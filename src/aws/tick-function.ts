@@ -1,0 +1,54 @@
+import { OWN } from "../definitions/routing.ts";
+import type { Core } from "../engine/core.ts";
+import { mergedItems } from "../engine/storage/reading.ts";
+import { createWorker } from "../engine/worker.ts";
+import { shelfRanges } from "../records/task.ts";
+import { invocation, type LambdaHandler, type Runtime } from "./runtime.ts";
+import { endOfShift, workShift } from "./shift.ts";
+
+/** The time to the next tick, and some more in case that one is late. A task that is woken twice runs once. */
+const HORIZON = 75_000;
+/** For one owner, so that a long backlog is not copied whole into its queue every minute. */
+const MOST_WAKES = 10_000;
+/** The alarm needs only to know that there is some, and each one counted is a read. */
+const MOST_PARKED = 1000;
+const LONGEST_FLUSH = 20_000;
+
+/** Runs each minute. Everything else only hurries the work that this would find. */
+export function tickFunction(runtime: Runtime): LambdaHandler<unknown, void> {
+  const { host, metrics } = runtime;
+  const { core } = host;
+  const worker = createWorker(core);
+
+  async function wakeDue(end: number): Promise<void> {
+    const now = core.clock.now();
+    const counts = new Map<string, number>();
+    for await (const task of worker.due(now + HORIZON)) {
+      if (counts.size === 0 && task.due < now) metrics.record("Lag", now - task.due);
+      const count = (counts.get(task.owner) ?? 0) + 1;
+      counts.set(task.owner, count);
+      if (count <= MOST_WAKES) core.wake(task);
+      if (core.clock.now() >= end) return;
+    }
+  }
+
+  return invocation(runtime, async (_, context) => {
+    const end = endOfShift(host, OWN.upkeep, context);
+    // One part's fault must not keep the others from running, minute after minute.
+    const parts = await Promise.allSettled([
+      worker.prepare(),
+      wakeDue(end),
+      countParked(core).then((count) => metrics.record("Parked", count)),
+    ]);
+    const faulted = await workShift(host, worker, ({ owner }) => !host.hasQueue(owner), end);
+    if (faulted.length > 0) metrics.record("Faults", faulted.length);
+    await host.flush(LONGEST_FLUSH);
+    for (const part of parts) if (part.status === "rejected") throw part.reason;
+  });
+}
+
+async function countParked({ store }: Core): Promise<number> {
+  let count = 0;
+  for await (const _ of mergedItems(store, shelfRanges("parked"), MOST_PARKED)) if (++count >= MOST_PARKED) break;
+  return count;
+}
