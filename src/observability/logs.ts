@@ -9,19 +9,24 @@ const LEVELS: readonly string[] = ["debug", "info", "warn", "error", "silent"];
 /** Standard error, so that a program's own output stays clean. CloudWatch takes both streams. */
 const consoleLogger: Logger = (entry) => void process.stderr.write(`${JSON.stringify(entry)}\n`);
 
-/** Turns facts into log entries. `VARVE_LOG_LEVEL` overrides the least level that is logged. */
-export function logObserver(app: App, defaultLevel: LogLevel): Observer {
+/** Writes to the app's log, and makes an entry only if it is wanted. `VARVE_LOG_LEVEL` overrides the least level. */
+export function logWriter(app: App, defaultLevel: LogLevel): (level: LogLevel, make: () => Fields | undefined) => void {
   const { logger = consoleLogger, name } = app;
   const setting = process.env.VARVE_LOG_LEVEL?.trim().toLowerCase() || defaultLevel;
   const least = LEVELS.indexOf(setting);
   if (least < 0) {
     throw new VarveError("invalid-input", `VARVE_LOG_LEVEL is "${setting}". Set it to one of ${LEVELS.join(", ")}.`);
   }
-  return (fact) => {
-    const level = levelOf(fact);
-    const entry = LEVELS.indexOf(level) >= least && entryOf(app, fact);
+  return (level, make) => {
+    const entry = LEVELS.indexOf(level) >= least && make();
     if (entry) logger({ level, time: new Date().toISOString(), app: name, ...entry });
   };
+}
+
+/** Turns facts into log entries. */
+export function logObserver(app: App, defaultLevel: LogLevel): Observer {
+  const write = logWriter(app, defaultLevel);
+  return (fact) => write(levelOf(fact), () => entryOf(app, fact));
 }
 
 function levelOf(fact: Fact): LogLevel {

@@ -26,6 +26,7 @@ export interface FeedOptions {
   /** Begin after this number. The default, 0, is the origin. */
   readonly after?: number | undefined;
   readonly types?: readonly (string | { readonly type: string })[] | undefined;
+  /** `$collected` stands for the streams that no handler owns. */
   readonly aggregates?: readonly (string | { readonly name: string })[] | undefined;
   /** Stream templates, such as `account/{id}`. */
   readonly streams?: readonly string[] | undefined;
@@ -63,7 +64,9 @@ function typesOf({ types }: FeedOptions): string[] | undefined {
 function pointerFilter(app: App, options: FeedOptions): (pointer: Pointer) => boolean {
   const types = typesOf(options);
   const stored = types && storedNames(app.upcasters, types);
-  const owners = options.aggregates?.map((aggregate) => handlerOf(app, aggregate, "aggregate", "integration").key);
+  const owners = options.aggregates?.map((aggregate) =>
+    aggregate === OWN.collected ? aggregate : handlerOf(app, aggregate, "aggregate", "integration").key,
+  );
   const matchers = [options.streams, options.within].flatMap((templates) =>
     templates ? [streamMatcher(templates)] : [],
   );
@@ -142,7 +145,7 @@ export async function* followFeed(core: Core, options: SubscribeOptions): AsyncG
       core.observers.delete(observe);
       signal?.removeEventListener("abort", hear);
     }
+    if (batch.position > (after ?? 0)) yield batch;
     after = batch.position;
-    if (batch.events.length > 0) yield batch;
   }
 }

@@ -29,6 +29,8 @@ export interface Feed {
    * @example for await (const event of engine.feed.subscribe({ types: [Deposited], signal })) count += 1;
    */
   subscribe(options?: SubscribeOptions): AsyncIterable<FeedEvent>;
+  /** The same in batches, for a reader who keeps a position. One comes whenever that moves, even with no events. */
+  follow(options?: SubscribeOptions): AsyncGenerator<FeedBatch>;
   /** The last event's number, or 0. Subscribe `after` it to start from now. */
   lastNumber(options?: TenantOption): Promise<number>;
   /** Appends a CloudEvent to a stream that no handler owns. The app must set `cloudEvents`. */
@@ -50,6 +52,7 @@ export function createFeed(core: Core): Feed {
         for (const event of events) if (!options.signal?.aborted) yield event;
       }
     },
+    follow: (options = {}) => followFeed(core, options),
     lastNumber: async (options) => lastNumber(core.store, tenantOf(options)),
     collect: (stream, event, options = {}) => collect(core, stream, event, options),
     find: async (eventId, options) => findCollected(core, tenantOf(options), eventId),
