@@ -70,7 +70,6 @@ export class Backlog {
     this.#read = new Map(page.map((commit) => [commit.version, commit]));
     const [next] = page;
     if (next?.version === version + 1) return next;
-    if (!next && this.#through === Number.POSITIVE_INFINITY) return undefined;
     // What is missing must have been purged, which happens only behind every consumer that existed then.
     const base = await readRecord(core.store, baseSlot(this.stream));
     if (base && base.version >= (next ? next.version - 1 : this.#through)) return next;

@@ -1,4 +1,6 @@
 import { OWN } from "../../definitions/routing.ts";
+import { commitRange } from "../../records/commit.ts";
+import { holdSlot } from "../../records/consumer.ts";
 import type { Task } from "../../records/task.ts";
 import { milliseconds } from "../../values/duration.ts";
 import { VarveError } from "../../values/errors.ts";
@@ -7,10 +9,12 @@ import { feedConsumer } from "../feed/feed-consumer.ts";
 import { nameOf } from "../names.ts";
 import { processConsumer } from "../processes/process-consumer.ts";
 import { projectionConsumer } from "../projections/projection-consumer.ts";
-import { ensureRecurring, proceed } from "../tasks/scheduling.ts";
-import type { Notice } from "./backlog.ts";
+import { firstIn } from "../storage/reading.ts";
+import { transact } from "../storage/transaction.ts";
+import { ensureRecurring, finish } from "../tasks/scheduling.ts";
+import { type Notice, noticesOf } from "./backlog.ts";
 import type { Consumer } from "./consumer.ts";
-import { ensureGenerations, FIRST_GENERATION, fillable } from "./generations.ts";
+import { delaySwitch, ensureGenerations, FIRST_GENERATION, fillable } from "./generations.ts";
 import { catchUp } from "./stepping.ts";
 
 export function consumerOf(core: Core, key: string, generation: number): Consumer {
@@ -28,27 +32,31 @@ export function consumerOf(core: Core, key: string, generation: number): Consume
 export async function generationsFor(
   core: Core,
   key: string,
-): Promise<{ readonly fill: number[]; readonly active: number }> {
+): Promise<{ readonly fill: number[]; readonly active: number; readonly scan?: string | undefined }> {
   if (core.app.routing.byKey.get(key)?.kind !== "projection")
     return { fill: [FIRST_GENERATION], active: FIRST_GENERATION };
   const generations = await ensureGenerations(core, key);
-  return { fill: fillable(core.app, key, generations), active: generations.active.number };
+  const { active, building } = generations;
+  return { fill: fillable(core.app, key, generations), active: active.number, scan: building?.taskId };
 }
 
 /** Gives notices to the consumer with a key. Returns whether its readers can now see all of them. */
-export function deliver(core: Core, key: string, notices: readonly Notice[], { live = true } = {}): Promise<boolean> {
+export function deliver(core: Core, key: string, notices: readonly Notice[], by?: Task<"scan">): Promise<boolean> {
   const name = nameOf(core.app, key);
-  const links = live ? notices.flatMap(({ commit }) => commit?.traceparent ?? []) : [];
+  const links = by ? [] : notices.flatMap(({ commit }) => commit?.traceparent ?? []);
   const span = { name: `step ${name}`, attributes: { "varve.handler": name, "varve.commits": notices.length }, links };
   return core.tracer.span(span, async () => {
-    const { fill, active } = await generationsFor(core, key);
+    const { fill, active, scan } = await generationsFor(core, key);
     await ensureCompaction(core, key, notices);
-    let visible = false;
-    for (const generation of fill) {
-      const reached = await catchUp(core, consumerOf(core, key, generation), notices, { live });
-      if (generation === active) visible = reached;
+    const options = { live: !by };
+    const building = fill.find((generation) => generation !== active);
+    if (building !== undefined) {
+      // A commit that was read before the rebuild began may hold an event that has since been replaced.
+      const fresh = by?.id === scan ? notices : notices.map(({ stream, version }) => ({ stream, version }));
+      const reached = await catchUp(core, consumerOf(core, key, building), fresh, options);
+      if (!reached && fill.includes(active) && !(await delaySwitch(core, key, active))) return false;
     }
-    return visible;
+    return fill.includes(active) && catchUp(core, consumerOf(core, key, active), notices, options);
   });
 }
 
@@ -64,13 +72,26 @@ async function ensureCompaction(core: Core, key: string, notices: readonly Notic
 
 /** Brings a consumer to the end of one stream, which may be held by this task. */
 export async function runStep(core: Core, task: Task<"step">): Promise<void> {
-  const { generation, stream } = task.work;
-  if ((await generationsFor(core, task.owner)).fill.includes(generation)) {
-    const consumer = consumerOf(core, task.owner, generation);
-    const toTheEnd = (): Promise<boolean> =>
-      catchUp(core, consumer, [{ stream, version: Number.POSITIVE_INFINITY }], { live: false, retry: task });
-    // Deliveries were turned away until the first pass released the stream. The second picks up their commits.
-    if (await toTheEnd()) await toTheEnd();
+  const { owner: key, work } = task;
+  // Deliveries were turned away until the first pass released the stream. The second picks up their commits.
+  if (await toTheEnd(core, task)) await toTheEnd(core, task);
+  await transact(core, async (tx) => {
+    // The hold is listed until now, so that readers are not moved to a generation that lacks those commits.
+    if ((await finish(tx, task)) && work.failedAt) tx.delete(holdSlot({ key, generation: work.generation }, task.id));
+  });
+}
+
+/** Like a delivery, it settles how far to go before it reads the generations, and serves the one being built first. */
+async function toTheEnd(core: Core, task: Task<"step">): Promise<boolean> {
+  const { owner: key, work } = task;
+  const last = await firstIn(core.store, "events", { ...commitRange(work.stream, 1), reverse: true });
+  const notices = noticesOf(last ? [last] : []).map(({ stream, version }) => ({ stream, version }));
+  const { fill, active } = await generationsFor(core, key);
+  const [building] = fill;
+  if (building === undefined || !fill.includes(work.generation)) return false;
+  if (building !== work.generation) {
+    const reached = await catchUp(core, consumerOf(core, key, building), notices, { live: false });
+    if (!reached && !(await delaySwitch(core, key, active))) return false;
   }
-  await proceed(core, task);
+  return catchUp(core, consumerOf(core, key, work.generation), notices, { live: false, retry: task });
 }

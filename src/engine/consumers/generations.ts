@@ -61,6 +61,19 @@ export function ensureGenerations(core: Core, key: string, { rollback = false } 
   });
 }
 
+/**
+ * Called before readers are shown what a failure has kept from the generation being built. It rewrites the record, so
+ * that a switch which looked for holds before that failure has to look again. False if readers have already moved.
+ */
+export function delaySwitch(core: Core, key: string, active: number): Promise<boolean> {
+  return transact(core, async (tx) => {
+    const current = await tx.peek(generationsSlot(key));
+    if (current?.active.number !== active) return false;
+    tx.put(generationsSlot(key), current);
+    return true;
+  });
+}
+
 function outdated(app: App, key: string, stored: number): VarveError {
   const versions = `is at version ${stored} in the store, and at ${versionOf(app, key)} in this code`;
   return new VarveError(

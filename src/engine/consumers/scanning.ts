@@ -32,7 +32,7 @@ export async function runScan(core: Core, task: Task<"scan">): Promise<void> {
     ...(work.after !== undefined && { after: work.after }),
   });
   const notices = noticesOf(page.items);
-  await deliver(core, key, notices, { live: false });
+  await deliver(core, key, notices, task);
   const events = notices.reduce((sum, { commit }) => sum + (commit?.events.length ?? 0), 0);
   await update(core, task, (tx, current) => {
     const scan = current[purpose];
@@ -46,9 +46,11 @@ export async function runScan(core: Core, task: Task<"scan">): Promise<void> {
 async function finishBuild(core: Core, task: Task<"scan">, { building }: Generations): Promise<void> {
   const { owner: key } = task;
   const { number, version } = building as NonNullable<typeof building>;
-  const held = await firstIn(core.store, "state", { pk: holdsPartition({ key, generation: number }) });
-  if (held) return proceed(core, task, task.work, HELD_RECHECK);
-  await update(core, task, (tx, current) => {
+  await update(core, task, async (tx, current) => {
+    if (await firstIn(core.store, "state", { pk: holdsPartition({ key, generation: number }) })) {
+      carryOn(tx, task, task.work, HELD_RECHECK);
+      return current;
+    }
     if (current.active.number !== number) {
       retire(tx, key, current.active.number);
       tx.tell({ kind: "switched", consumer: nameOf(core.app, key), generation: number });
@@ -58,11 +60,15 @@ async function finishBuild(core: Core, task: Task<"scan">, { building }: Generat
 }
 
 /** Finishes this stage of the scan, and changes the generations unless the scan has been superseded. */
-function update(core: Core, task: Task, change: (tx: Transaction, current: Generations) => Generations): Promise<void> {
+function update(
+  core: Core,
+  task: Task,
+  change: (tx: Transaction, current: Generations) => Generations | Promise<Generations>,
+): Promise<void> {
   const slot = generationsSlot(task.owner);
   return transact(core, async (tx) => {
     if (!(await finish(tx, task))) return;
     const current = await tx.peek(slot);
-    if (current && purposeOf(current, task)) tx.put(slot, change(tx, current));
+    if (current && purposeOf(current, task)) tx.put(slot, await change(tx, current));
   });
 }

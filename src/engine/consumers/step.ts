@@ -51,7 +51,6 @@ export class Step {
     if (stored.heldBy !== undefined && stored.heldBy !== this.#retry?.id) return "held";
     if (this.#retry && !(await isCurrent(tx, this.#retry))) return "held";
     const [progress, reached] = await this.#advance(backlog, stored.heldBy ? { ...stored, heldBy: undefined } : stored);
-    if (stored.heldBy && !reached.heldBy) tx.delete(holdSlot(this.#consumer, stored.heldBy));
     if (reached !== stored) tx.put(slot, reached);
     return progress;
   }

@@ -25,6 +25,8 @@ export function lease(core: Core, task: Task, integration: Integration): Promise
   return transact(core, async (tx) => {
     if (!(await finish(tx, task))) return undefined;
     const leased = { ...task, due: core.clock.now() + milliseconds(integration.timeLimit) + LEASE_MARGIN };
+    // With a condition of its own, the write is known for ours if its reply is lost, and the call need not wait.
+    tx.assume(taskSlot(leased), undefined);
     tx.put(taskSlot(leased), leased, { quiet: true });
     return leased;
   });
