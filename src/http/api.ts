@@ -1,21 +1,26 @@
-import { randomUUID } from "node:crypto";
 import { Hono } from "hono/tiny";
 import type { Engine } from "../engine/engine-types.ts";
-import { logObserver } from "../observability/logs.ts";
-import type { Duration } from "../values/duration.ts";
-import { messageOf } from "../values/errors.ts";
+import { type Duration, milliseconds } from "../values/duration.ts";
 import { type Auth, authenticator } from "./auth/authentication.ts";
 import { type CorsOptions, corsHeaders, originMatcher } from "./cors.ts";
-import { problemOf } from "./problems.ts";
+import { type Exchange, exchanger } from "./exchange.ts";
+import { openApiDocument } from "./openapi/document.ts";
+import { Problem } from "./problems.ts";
+import type { Route } from "./route.ts";
+import { adminRoutes } from "./routes/admin.ts";
 import { aggregateRoutes } from "./routes/aggregates.ts";
+import { collectRoutes } from "./routes/collect.ts";
 import { commandRoutes } from "./routes/commands.ts";
+import { feedRoutes } from "./routes/feed.ts";
 import { viewRoutes } from "./routes/views.ts";
 
 export interface ApiOptions {
   readonly auth: Auth;
+  /** Without it, no other site's page can read a response. */
   readonly cors?: CorsOptions | undefined;
+  /** For a host that cannot stream. `/sse` then ends once it has events to give, or after this long. */
   readonly longPoll?: Duration | undefined;
-  /** With false there are no `/admin` routes, and no event can be replaced. */
+  /** With false there are no `/admin` routes, and no event can be replaced. Set it on a public API with no auth. */
   readonly admin?: boolean | undefined;
 }
 
@@ -23,32 +28,64 @@ export interface Api {
   fetch(request: Request): Promise<Response>;
 }
 
-export function createApi(engine: Engine, { auth, cors, admin = true }: ApiOptions): Api {
+function routesOf({ app }: Engine, { longPoll, admin = true }: ApiOptions): Route[] {
+  const wait = longPoll === undefined ? undefined : milliseconds(longPoll);
+  return [
+    ...commandRoutes,
+    ...aggregateRoutes,
+    ...viewRoutes,
+    ...(app.cloudEvents ? [...collectRoutes, ...feedRoutes(wait)] : []),
+    ...(admin ? adminRoutes : []),
+  ];
+}
+
+/**
+ * Makes the HTTP API of what an app exposes, as a handler of standard requests.
+ *
+ * @example
+ * const api = createApi(engine, { auth: { jwt: { issuer: "https://id.example.com", audience: "bank" } } });
+ * const response = await api.fetch(new Request("http://localhost/health"));
+ */
+export function createApi(engine: Engine, options: ApiOptions): Api {
+  const { auth, cors, admin = true } = options;
   const authenticate = authenticator(engine.app, auth, admin);
   const allows = originMatcher(cors);
-  const log = logObserver(engine.app, "warn");
-  const report = (error: unknown): void => log({ kind: "warning", message: messageOf(error), error });
-  const hono = new Hono();
+  const exchange = exchanger(engine.app);
+  // The path is routed as it was sent and each segment is decoded once, so an id can hold "/" or "%".
+  const hono = new Hono<{ Bindings: Exchange }>({ getPath: ({ url }) => new URL(url).pathname });
+  let description: object | undefined;
+
   hono.get("/health", () => Response.json({ status: "ok" }));
-  for (const { method, path, handle } of [...commandRoutes, ...aggregateRoutes, ...viewRoutes]) {
-    hono.on(method, path, async ({ req }) =>
-      handle({
-        engine,
-        request: req.raw,
-        query: new URL(req.url).searchParams,
-        access: await authenticate(req.raw),
-        correlationId: randomUUID(),
-        param: (name) => req.param(name) ?? "",
-        report,
-      }),
-    );
+  hono.get("/openapi.json", () => {
+    description ??= openApiDocument(engine.app, { bearer: typeof auth === "object" && "jwt" in auth, admin });
+    return Response.json(description);
+  });
+  for (const { method, path, handle } of routesOf(engine, options)) {
+    hono.on(method, path, async ({ req, env }) => {
+      const access = await authenticate(req.raw);
+      return handle({ ...env, engine, access, request: req.raw, param: (name) => req.param(name) ?? "" });
+    });
   }
-  hono.onError((error) => problemOf(error).toResponse());
+  // Each path has one method, so whatever reaches a second handler for it came with another.
+  for (const { method, path } of [...hono.routes]) hono.all(path, ({ req }) => otherMethod(req.method, method));
+  hono.notFound(() => {
+    throw new Problem("unknown-route", "There is no such route. /openapi.json lists them all.");
+  });
+  hono.onError((error) => {
+    throw error;
+  });
+
   return {
     async fetch(request) {
-      const response = await hono.fetch(request);
-      for (const [name, value] of Object.entries(corsHeaders(allows, request))) response.headers.set(name, value);
+      const response = await exchange(request, (bindings) => hono.fetch(request, bindings));
+      if (cors) for (const header of Object.entries(corsHeaders(allows, request))) response.headers.set(...header);
       return response;
     },
   };
+}
+
+function otherMethod(given: string, method: string): Response {
+  const headers = { Allow: method === "GET" ? "GET, HEAD, OPTIONS" : `${method}, OPTIONS` };
+  if (given === "OPTIONS") return new Response(null, { status: 204, headers });
+  throw new Problem("method-not-allowed", `This route takes ${method}, not ${given}.`, { headers });
 }

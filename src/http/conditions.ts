@@ -22,11 +22,11 @@ export function expectedVersion({ headers }: Request): number | undefined {
 }
 
 /** JSON with an ETag, or 304 if the client has it. Without a version, the tag is a digest of the content. */
-export function taggedJson(request: Request, body: unknown, version?: number): Response {
+export function taggedJson(held: string | null, body: unknown, version?: number): Response {
   const text = JSON.stringify(body);
   const tag =
     version === undefined ? `"${createHash("sha256").update(text).digest("base64url")}"` : versionTag(version);
-  const held = (request.headers.get("If-None-Match") ?? "").split(",").map((part) => part.trim().replace(/^W\//, ""));
-  if (held.includes(tag) || held.includes("*")) return new Response(null, { status: 304, headers: { ETag: tag } });
+  const tags = (held ?? "").split(",").map((part) => part.trim().replace(/^W\//, ""));
+  if (tags.includes(tag) || tags.includes("*")) return new Response(null, { status: 304, headers: { ETag: tag } });
   return new Response(text, { headers: { "Content-Type": "application/json", ETag: tag } });
 }

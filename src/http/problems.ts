@@ -26,6 +26,7 @@ export const STATUSES = {
   "malformed-request": 400,
   unauthenticated: 401,
   forbidden: 403,
+  "unknown-route": 404,
   "method-not-allowed": 405,
   "wrong-sequence-number": 409,
   "unsupported-media-type": 415,

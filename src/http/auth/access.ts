@@ -8,6 +8,8 @@ export interface Caller {
   /** With none, the caller has the app's default scopes. */
   readonly scopes: readonly string[];
   readonly tenant?: string | undefined;
+  /** When the credentials run out. An event stream ends then, so that its reader has to show new ones. */
+  readonly expiresAt?: Date | undefined;
 }
 
 type StreamRight = "feed" | "collect" | "replace";
@@ -22,11 +24,13 @@ export function forbidden(scope: string): Problem {
 export class Access {
   readonly subject: string | undefined;
   readonly tenant: string | undefined;
+  readonly expiresAt: Date | undefined;
   readonly #scopes: readonly string[];
 
-  constructor({ subject, scopes, tenant }: Caller) {
+  constructor({ subject, scopes, tenant, expiresAt }: Caller) {
     this.subject = subject;
     this.tenant = tenant;
+    this.expiresAt = expiresAt;
     this.#scopes = scopes;
   }
 

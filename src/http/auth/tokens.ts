@@ -47,7 +47,12 @@ export function tokenReader(options: JwtOptions): (request: Request) => Promise<
     const { payload } = await jwtVerify(token, find, checks).catch((error: unknown) => {
       throw error instanceof JOSEError ? invalidToken(error.message) : error;
     });
-    return { subject: nameIn(payload, "sub"), scopes: scopesIn(payload), tenant: nameIn(payload, "tenant") };
+    return {
+      subject: nameIn(payload, "sub"),
+      scopes: scopesIn(payload),
+      tenant: nameIn(payload, "tenant"),
+      expiresAt: payload.exp === undefined ? undefined : new Date((payload.exp + CLOCK_TOLERANCE) * 1000),
+    };
   };
 }
 

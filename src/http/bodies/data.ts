@@ -1,8 +1,56 @@
+import { withoutSecrets } from "../../definitions/schemas/fields.ts";
+import { decodePayload, invalid } from "../../definitions/schemas/payload.ts";
 import type { Schema } from "../../definitions/schemas/shape.ts";
-import { malformed } from "../problems.ts";
+import { scrubText } from "../../engine/privacy/secrets.ts";
+import { isVarveError } from "../../values/errors.ts";
+import type { Json } from "../../values/json.ts";
+import { Problem } from "../problems.ts";
+import { readBytes } from "./bytes.ts";
+import { type Entry, multipartEntries, urlencodedEntries } from "./form-entries.ts";
+import { fieldsOf } from "./form-fields.ts";
+import { FormValues } from "./form-values.ts";
+import { looksLikeJson, parseJson } from "./json.ts";
+import { isJson, MULTIPART, mediaType, URLENCODED } from "./media-type.ts";
+import { bodyText } from "./text.ts";
 
-export async function readData(request: Request, _schema: Schema): Promise<unknown> {
-  return request.json().catch(() => {
-    throw malformed("The body is not JSON.");
-  });
+/** What curl and `fetch` call a body when they are not told that it is JSON. */
+const DEFAULT_TYPES = ["", URLENCODED, "text/plain"];
+/** To blank out shorter text would garble the message, and so give the text away. */
+const SHORTEST_SCRUBBED = 4;
+
+async function readBody(request: Request): Promise<{ readonly json: Json } | { readonly form: readonly Entry[] }> {
+  const bytes = await readBytes(request);
+  const type = mediaType(request.headers.get("Content-Type"));
+  const charset = type.parameters.get("charset");
+  if (bytes.length === 0) return type.essence === URLENCODED ? { form: [] } : { json: {} };
+  if (type.essence === MULTIPART) return { form: multipartEntries(bytes, type) };
+  if (isJson(type) || DEFAULT_TYPES.includes(type.essence)) {
+    const text = bodyText(bytes, charset);
+    if (isJson(type) || looksLikeJson(text)) return { json: parseJson(text) };
+    // The Windows command line keeps the single quotes around curl's argument.
+    if (/^\s*['"][{[]/.test(text))
+      throw invalid("The body", [{ path: "", message: "It is JSON inside quotes. Remove them" }]);
+    if (type.essence === URLENCODED) return { form: urlencodedEntries(text, charset) };
+  }
+  const given = type.essence ? `The Content-Type is ${type.essence}` : "There is no Content-Type";
+  throw new Problem("unsupported-media-type", `${given}. Send application/json, ${URLENCODED} or ${MULTIPART}.`);
+}
+
+/** A body, JSON or form, as the schema decodes it. `what` names it in the error, which lists every bad field. */
+export async function readData(request: Request, schema: Schema, what: string): Promise<unknown> {
+  const body = await readBody(request);
+  const form = new FormValues();
+  const json = "json" in body ? body.json : (form.read(schema, fieldsOf(body.form)) as Json);
+  try {
+    return decodePayload(schema, json, what);
+  } catch (error) {
+    if (!isVarveError(error)) throw error;
+    // A schema's own message may quote its input.
+    const secrets = withoutSecrets(schema, json).secrets.filter(({ length }) => length >= SHORTEST_SCRUBBED);
+    const issues = error.issues.map(({ path, message }) => ({
+      path,
+      message: form.reasons.get(path) ?? scrubText(message, secrets),
+    }));
+    throw invalid(what, issues);
+  }
 }

@@ -1,4 +1,6 @@
 import type { Aggregate } from "../../definitions/aggregate.ts";
+import { eventsOf } from "../../definitions/routing.ts";
+import { traitsOf } from "../../definitions/schemas/shape.ts";
 import { PAGE_BYTES, sizeOf } from "../../engine/storage/reading.ts";
 import { displayJson, type JsonObject } from "../../values/json.ts";
 import { decodeCursor, encodeCursor, pageSize } from "../../values/paging.ts";
@@ -32,7 +34,13 @@ async function showState(call: Call): Promise<Response> {
     ...moment,
     tenant: call.access.tenant,
   });
-  return taggedJson(call.request, { id, version, state: displayJson(state) }, version);
+  // Forgetting a person changes the state and not the version, so there the client's copy may always be stale.
+  const erasable = eventsOf(aggregate).some(({ schema }) => traitsOf(schema).personal);
+  return taggedJson(
+    erasable ? null : call.request.headers.get("If-None-Match"),
+    { id, version, state: displayJson(state) },
+    version,
+  );
 }
 
 async function listEvents(call: Call): Promise<Response> {

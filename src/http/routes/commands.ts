@@ -1,5 +1,4 @@
 import { titleOf } from "../../definitions/message.ts";
-import { decodePayload } from "../../definitions/schemas/payload.ts";
 import { readData } from "../bodies/data.ts";
 import { expectedVersion, versionTag } from "../conditions.ts";
 import { exposed } from "../exposure.ts";
@@ -26,7 +25,7 @@ async function send(call: Call): Promise<Response> {
     correlationId: call.correlationId,
   };
   // Dispatch takes a codec's value in either form, and would take JSON for the decoded one where both fit.
-  const data = decodePayload(schema, await readData(request, schema), titleOf(command));
+  const data = await readData(request, schema, titleOf(command));
   const result = await engine.dispatch({ kind: "command", type, data, schemaVersion }, options);
   const { id, correlationId } = result;
   const headers = { ...(result.replayed && { "Idempotent-Replayed": "true" }) };

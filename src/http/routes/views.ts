@@ -23,6 +23,6 @@ async function listDocuments(call: Call): Promise<Response> {
 
 async function showDocument(call: Call): Promise<Response> {
   const document = await readable(call).get(idOf(call));
-  if (document !== undefined) return taggedJson(call.request, document);
+  if (document !== undefined) return taggedJson(call.request.headers.get("If-None-Match"), document);
   throw new Problem("not-found", `View "${call.param("name")}" has no document with the key "${idOf(call)}".`);
 }

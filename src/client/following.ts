@@ -1,0 +1,69 @@
+import { createParser, type EventSourceMessage } from "eventsource-parser";
+import { systemClock } from "../ports/clock.ts";
+import { type ApiError, errorOf } from "./api-error.ts";
+import { type Abortable, type Ask, backOff, type Transport } from "./transport.ts";
+
+export interface FollowOptions<Type extends string = string> extends Abortable {
+  /** The number to begin after, or `now`. The default, 0, is the origin. */
+  readonly after?: number | "now" | undefined;
+  /** Stream templates, such as `account/{id}`. */
+  readonly streams?: readonly string[] | undefined;
+  readonly types?: readonly Type[] | undefined;
+  /** Told each time that the connection fails and will be made again. */
+  readonly onRetry?: ((error: ApiError) => void) | undefined;
+}
+
+/** Gives each event once and in order, across any number of connections, until the signal aborts. */
+export async function* follow<Event>(transport: Transport, options: FollowOptions): AsyncGenerator<Event, undefined> {
+  const { streams: stream, types: type, signal, onRetry } = options;
+  if (stream?.length === 0 || type?.length === 0) throw new TypeError("An empty filter passes nothing. Leave it out.");
+  let after: string | number = options.after ?? 0;
+  let [failures, pause] = [0, 100];
+  const onPause = (asked: number): void => {
+    [failures, pause] = [0, asked];
+  };
+  while (!signal?.aborted) {
+    try {
+      // Events that share a number come with one id, on the last. They are held back, or a break would repeat them.
+      let held: Event[] = [];
+      for await (const message of messages(
+        transport,
+        { path: "/sse", query: { after, stream, type }, signal },
+        onPause,
+      )) {
+        if (message.event === undefined) held.push(JSON.parse(message.data) as Event);
+        if (message.id === undefined) continue;
+        for (const event of held) if (!signal?.aborted) yield event;
+        [after, held] = [message.id, []];
+      }
+      await systemClock.sleep(pause, signal);
+    } catch (error) {
+      if (signal?.aborted) return;
+      if ((error as Partial<ApiError>).retryable) onRetry?.(error as ApiError);
+      await backOff(error, failures++, signal);
+    }
+  }
+}
+
+async function* messages(
+  transport: Transport,
+  ask: Ask,
+  onRetry: (pause: number) => void,
+): AsyncGenerator<EventSourceMessage> {
+  const { response, receive, close } = await transport.connect({ ...ask, headers: { Accept: "text/event-stream" } });
+  const streaming = response.ok && response.headers.get("Content-Type")?.startsWith("text/event-stream");
+  const reader = streaming ? response.body?.getReader() : undefined;
+  try {
+    if (!reader) throw errorOf(response, await receive(response.text()));
+    const parsed: EventSourceMessage[] = [];
+    const parser = createParser({ onEvent: (message) => parsed.push(message), onRetry });
+    const decoder = new TextDecoder();
+    for (let chunk = await receive(reader.read()); !chunk.done; chunk = await receive(reader.read())) {
+      parser.feed(decoder.decode(chunk.value, { stream: true }));
+      yield* parsed.splice(0);
+    }
+  } finally {
+    reader?.cancel().catch(() => {});
+    close();
+  }
+}

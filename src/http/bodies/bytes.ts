@@ -1,0 +1,52 @@
+import { promisify } from "node:util";
+import { brotliDecompress, unzip } from "node:zlib";
+import { malformed, Problem } from "../problems.ts";
+
+const MAX_BODY_BYTES = 1024 * 1024;
+
+const DECOMPRESSORS = new Map([
+  ["gzip", promisify(unzip)],
+  ["x-gzip", promisify(unzip)],
+  ["deflate", promisify(unzip)],
+  ["br", promisify(brotliDecompress)],
+]);
+
+function tooLarge(when = ""): Problem {
+  return new Problem("limit-exceeded", `The body is over the limit of 1 MB (${MAX_BODY_BYTES} bytes)${when}.`);
+}
+
+/** The body, decompressed. It never holds much more than the limit, whatever the headers claim. */
+export async function readBytes(request: Request): Promise<Buffer> {
+  const coding = request.headers.get("Content-Encoding")?.toLowerCase() || "identity";
+  if (coding === "identity") return receive(request);
+  const decompress = DECOMPRESSORS.get(coding);
+  if (!decompress) {
+    throw new Problem("unsupported-media-type", `The Content-Encoding "${coding}" is not gzip, deflate or br.`, {
+      headers: { "Accept-Encoding": "gzip, deflate, br" },
+    });
+  }
+  return decompress(await receive(request), { maxOutputLength: MAX_BODY_BYTES }).catch(
+    ({ code }: NodeJS.ErrnoException) => {
+      if (code === "ERR_BUFFER_TOO_LARGE") throw tooLarge(" once it is decompressed");
+      throw malformed(`The body is not ${coding} data, as its Content-Encoding says, or it is cut short.`);
+    },
+  );
+}
+
+async function receive(request: Request): Promise<Buffer> {
+  if (Number(request.headers.get("Content-Length")) > MAX_BODY_BYTES) throw tooLarge();
+  const chunks: Uint8Array[] = [];
+  let size = 0;
+  try {
+    // To cancel the body would close the connection before the refusal could be sent on it.
+    for await (const chunk of request.body?.values({ preventCancel: true }) ?? []) {
+      size += chunk.length;
+      if (size > MAX_BODY_BYTES) break;
+      chunks.push(chunk);
+    }
+  } catch {
+    throw malformed("The connection broke before the body ended.");
+  }
+  if (size > MAX_BODY_BYTES) throw tooLarge();
+  return Buffer.concat(chunks);
+}

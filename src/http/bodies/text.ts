@@ -1,0 +1,39 @@
+import { malformed, Problem } from "../problems.ts";
+
+/** What the first bytes show: a byte-order mark, or the zeros that ASCII has in a wider encoding. */
+const SIGNS: readonly (readonly [RegExp, string])[] = [
+  [/^(fffe0000|0000feff|000000(?!00)|(?!00)..000000)/, "utf-32"],
+  [/^efbbbf/, "utf-8"],
+  [/^(fffe|(?!00)[0-7].00)/, "utf-16le"],
+  [/^(feff|00(?!00)[0-7])/, "utf-16be"],
+];
+
+/** A whole body as text. Its own marks count for more than its declared charset, which tools often add blindly. */
+export function bodyText(bytes: Buffer, declared: string | undefined): string {
+  const start = bytes.toString("hex", 0, 4);
+  if (start.startsWith("1f8b")) throw malformed("The body is compressed. Send it with Content-Encoding: gzip.");
+  const charset = SIGNS.find(([sign]) => sign.test(start))?.[1] ?? declared;
+  return decodeText(bytes, charset, "The body").replace(/^\uFEFF+/, "");
+}
+
+/** Bytes that are not of the charset are refused. To replace them would store the damage for good. */
+export function decodeText(bytes: Uint8Array, charset: string | undefined, what: string): string {
+  const decoder = decoderFor(charset || "utf-8");
+  try {
+    // Unless it streams, Node 20 reads windows-1252 as Latin-1, and loses the euro sign.
+    return decoder.decode(bytes, { stream: true }) + decoder.decode();
+  } catch {
+    throw malformed(
+      `${what} is not valid ${decoder.encoding.toUpperCase()}. Send UTF-8, or name the real charset in ` +
+        'Content-Type, as in "; charset=windows-1252".',
+    );
+  }
+}
+
+function decoderFor(charset: string): TextDecoder {
+  try {
+    return new TextDecoder(charset, { fatal: true, ignoreBOM: true });
+  } catch {
+    throw new Problem("unsupported-media-type", `The body's charset, ${charset}, is not supported. Send UTF-8.`);
+  }
+}

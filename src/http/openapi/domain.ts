@@ -1,0 +1,160 @@
+import * as z from "zod";
+import type { Aggregate } from "../../definitions/aggregate.ts";
+import type { App } from "../../definitions/app.ts";
+import { BUILT_IN_EVENTS, SubjectForgotten } from "../../definitions/built-in-events.ts";
+import type { CommandType, EventType } from "../../definitions/message.ts";
+import type { Projection } from "../../definitions/projection.ts";
+import { eventsOf } from "../../definitions/routing.ts";
+import { routeOf } from "../../engine/dispatch/order.ts";
+import { allExposed } from "../exposure.ts";
+import {
+  body,
+  COUNT,
+  identified,
+  json,
+  listOf,
+  object,
+  PAGING,
+  pageOf,
+  parameter,
+  problems,
+  ref,
+  type Spec,
+  TEXT,
+  TIME,
+} from "./vocabulary.ts";
+
+const NOT_MODIFIED = { 304: { description: "It still has the tag in If-None-Match." } };
+const IF_NONE_MATCH = parameter("header", "If-None-Match", "An ETag that the client holds.");
+
+/** Describes the app's own routes. A schema is added only when one of them refers to it. */
+export class DomainSpec {
+  readonly paths: Record<string, Spec> = {};
+  readonly schemas: Record<string, Spec> = {};
+  readonly #app: App;
+
+  constructor(app: App) {
+    this.#app = app;
+    for (const command of allExposed(app, "command")) this.#command(command);
+    for (const aggregate of allExposed(app, "aggregate")) this.#aggregate(aggregate);
+    for (const projection of allExposed(app, "projection")) this.#view(projection);
+  }
+
+  /** A schema's input is its JSON side. Its references to itself have to move with it into the document. */
+  #schema(kind: string, title: string, schema: z.ZodType): Spec {
+    const name = `${kind}.${title.replace(/[^\w-]/g, (other) => `.${other.charCodeAt(0)}.`)}`;
+    const { $schema: _, ...converted } = z.toJSONSchema(schema, { io: "input", unrepresentable: "any" });
+    this.schemas[name] = JSON.parse(JSON.stringify(converted), (key, value: unknown) =>
+      key === "$ref" && typeof value === "string" ? value.replace(/^#/, () => String(ref(name).$ref)) : value,
+    );
+    return ref(name);
+  }
+
+  #events(aggregate: Aggregate): Spec {
+    const event = ({ type, schema }: EventType): Spec =>
+      object(
+        {
+          type: { ...TEXT, const: type },
+          data: this.#schema("Event", type, schema),
+          version: COUNT,
+          eventId: TEXT,
+          time: TIME,
+          correlationId: TEXT,
+          metadata: { type: "object" },
+        },
+        { causationId: TEXT, replacedAt: TIME },
+      );
+    const name = `Events.${aggregate.name}`;
+    const own = BUILT_IN_EVENTS.filter((type) => type !== SubjectForgotten);
+    this.schemas[name] ??= { oneOf: [...eventsOf(aggregate), ...own].map(event) };
+    return ref(name);
+  }
+
+  #command({ type, schema }: CommandType): void {
+    const { handler } = routeOf(this.#app, type);
+    const key = parameter("header", "Idempotency-Key", "A command sent again under its key has its first outcome.");
+    const correlation = parameter("header", "X-Correlation-Id", "Stored with all that follows from the command.");
+    const conditions = [
+      parameter("header", "If-Match", 'The version that the instance must be at, such as "3", or "0" for new.'),
+      parameter("query", "wait", "Views, separated by commas, that must show the events before the answer."),
+    ];
+    const queued = object({ integration: TEXT, id: TEXT, correlationId: TEXT });
+    const stored = (aggregate: Aggregate): Spec => {
+      const events = listOf(this.#events(aggregate));
+      const result = { aggregate: TEXT, id: TEXT, version: COUNT, events, correlationId: TEXT };
+      return {
+        200: json("Stored.", object(result), { ETag: TEXT }),
+        202: json("Stored, but a wait ran out.", object({ ...result, pending: listOf(TEXT) }), { ETag: TEXT }),
+      };
+    };
+    this.paths[`/commands/${encodeURIComponent(type)}`] = {
+      post: {
+        operationId: `send_${type}`,
+        tags: ["commands"],
+        summary: `Send ${type}`,
+        parameters: [key, correlation, ...(handler.kind === "aggregate" ? conditions : [])],
+        requestBody: body(this.#schema("Command", type, schema)),
+        responses: {
+          ...(handler.kind === "aggregate" ? stored(handler) : { 202: json("Queued for its integration.", queued) }),
+          ...problems(409, 410, 412, 413, 415, 422),
+        },
+      },
+    };
+  }
+
+  #get(
+    tag: string,
+    path: string,
+    operationId: string,
+    summary: string,
+    parameters: readonly Spec[],
+    responses: Spec,
+  ): void {
+    this.paths[`/${tag}/${path}`] = { get: { operationId, tags: [tag], summary, parameters, responses } };
+  }
+
+  #aggregate(aggregate: Aggregate): void {
+    const { name } = aggregate;
+    const moment = [
+      parameter("query", "version", "The state at this version.", COUNT),
+      parameter("query", "at", "The state at this time.", TIME),
+    ];
+    if (this.#app.feed) {
+      this.#get("aggregates", name, `ids_${name}`, `List ${name} ids in order of creation`, PAGING, {
+        200: json("A page of ids.", pageOf(TEXT)),
+        ...problems(),
+      });
+    }
+    this.#get(
+      "aggregates",
+      `${name}/{id}`,
+      `load_${name}`,
+      `Load one ${name}`,
+      [...identified(), ...moment, IF_NONE_MATCH],
+      {
+        200: json("Its state.", object({ id: TEXT, version: COUNT, state: {} }), { ETag: TEXT }),
+        ...NOT_MODIFIED,
+        ...problems(410),
+      },
+    );
+    const range = [...identified(), parameter("query", "from", "The first version.", COUNT), ...PAGING];
+    this.#get("aggregates", `${name}/{id}/events`, `events_${name}`, `Read the events of one ${name}`, range, {
+      200: json("A page of events.", pageOf(this.#events(aggregate))),
+      ...problems(410),
+    });
+  }
+
+  #view({ name, document }: Projection): void {
+    const schema = this.#schema("View", name, document);
+    const prefix = parameter("query", "prefix", "Only keys that begin with this.");
+    this.#get("views", name, `list_${name}`, `List ${name} in order of key`, [prefix, ...PAGING], {
+      200: json("A page of documents.", pageOf(object({ key: TEXT, document: schema }))),
+      ...problems(),
+    });
+    this.#get("views", `${name}/{key}`, `get_${name}`, `Get one of ${name}`, [...identified("key"), IF_NONE_MATCH], {
+      200: json("The document.", schema, { ETag: TEXT }),
+      ...NOT_MODIFIED,
+      ...problems(),
+    });
+  }
+}

@@ -1,0 +1,100 @@
+import * as z from "zod";
+import { OWN } from "../../definitions/routing.ts";
+import type { CollectedPlace } from "../../engine/feed/feed-readers.ts";
+import type { FeedOptions } from "../../engine/feed/feed-reading.ts";
+import { streamMatcher } from "../../engine/feed/stream-template.ts";
+import { readData } from "../bodies/data.ts";
+import { eventStream } from "../cloudevents/event-stream.ts";
+import { allExposed } from "../exposure.ts";
+import { badParameter, headerText, idOf, queryNumber, queryText, wholeNumber } from "../parameters.ts";
+import { Problem } from "../problems.ts";
+import type { Call, Route } from "../route.ts";
+
+const MAX_TEMPLATES = 32;
+const NUMBER = /^\d{1,15}$/;
+
+const acknowledgement = z.object({ consumer_name: z.string().min(1) });
+
+/** `stream`, with `?matcher=`, is the earlier spelling of `sse`, and the one that Fossil's Node client uses. */
+export function feedRoutes(longPoll: number | undefined): Route[] {
+  const follow = (call: Call): Promise<Response> =>
+    eventStream(call, { filter: filterOf(call), start: () => startOf(call), longPoll });
+  const followAsConsumer = (call: Call): Promise<Response> => {
+    const filter = filterOf(call);
+    const reader = call.engine.feed.reader(call.param("name"), filter);
+    const start = async (): Promise<number> => Math.max(await reader.offset(), (await lastSeen(call)) ?? 0);
+    return eventStream(call, { filter, start, longPoll });
+  };
+  return [
+    ...["sse", "stream"].flatMap((word): Route[] => [
+      { method: "GET", path: `/${word}`, handle: follow },
+      { method: "GET", path: `/consumer/:name/${word}`, handle: followAsConsumer },
+    ]),
+    { method: "PUT", path: "/consumer/:name/commit", handle: commit },
+    { method: "POST", path: "/events/:id/ack", handle: acknowledge },
+  ];
+}
+
+/** It lists the owners that may be seen, so an integration's streams, or a removed handler's, never are. */
+function filterOf({ engine, access, query }: Call): FeedOptions {
+  const within = access.templates("feed");
+  const streams = [...query.getAll("stream"), ...query.getAll("matcher")];
+  if (streams.length > MAX_TEMPLATES) throw badParameter("stream", `It can be given at most ${MAX_TEMPLATES} times`);
+  return {
+    tenant: access.tenant,
+    aggregates: [...allExposed(engine.app, "aggregate"), OWN.collected],
+    within,
+    streams: streams.length > 0 ? streams : undefined,
+    types: query.has("type") ? query.getAll("type") : undefined,
+  };
+}
+
+/** An event in a stream that the caller cannot read is not found. */
+async function findReadable({ engine, access }: Call, eventId: string): Promise<CollectedPlace | undefined> {
+  const readable = streamMatcher(access.templates("feed"));
+  const place = await engine.feed.find(eventId, { tenant: access.tenant });
+  return place && readable(place.stream) ? place : undefined;
+}
+
+/** Digits are always a number, even if an event has them as its id, because they are what an EventSource sends. */
+async function lastSeen(call: Call): Promise<number | undefined> {
+  const id = headerText(call.request, "Last-Event-Id");
+  const number = call.request.headers.get("Last-Fossil-Event-Number");
+  const given = number ? wholeNumber("Last-Fossil-Event-Number", number) : undefined;
+  if (!id) return given;
+  const found = NUMBER.test(id) ? Number(id) : (await findReadable(call, id))?.number;
+  if (found === undefined) throw badParameter("Last-Event-Id", "It is neither a number nor a collected event's id");
+  return Math.max(found, given ?? 0);
+}
+
+/** A browser cannot set a header on its first request, so it has `?after=`. On later ones the header is newer. */
+async function startOf(call: Call): Promise<number | "now"> {
+  const after = queryText(call, "after") === "now" ? "now" : queryNumber(call, "after");
+  return (await lastSeen(call)) ?? after ?? 0;
+}
+
+async function commit(call: Call): Promise<Response> {
+  const reader = call.engine.feed.reader(call.param("name"), filterOf(call));
+  const number = await lastSeen(call);
+  if (number === undefined)
+    throw badParameter("Last-Event-Id", "This header, or Last-Fossil-Event-Number, is required");
+  return Response.json({ offset: await reader.commit(number) });
+}
+
+async function acknowledge(call: Call): Promise<Response> {
+  const { feed } = call.engine;
+  const [filter, given] = [filterOf(call), idOf(call)];
+  const body = (await readData(call.request, acknowledgement, "The body")) as z.output<typeof acknowledgement>;
+  const id = (await findReadable(call, given)) ? given : await collectedIdAt(call, filter, given);
+  if (id === undefined) throw new Problem("not-found", `No event with the id "${given}" has been collected.`);
+  await feed.reader(body.consumer_name, filter).acknowledge(id);
+  return Response.json({ id, consumer_name: body.consumer_name });
+}
+
+/** Some consumers answer with the `id:` of the server-sent event, which is its number. */
+async function collectedIdAt({ engine }: Call, filter: FeedOptions, text: string): Promise<string | undefined> {
+  const number = NUMBER.test(text) ? Number(text) : 0;
+  if (number === 0) return undefined;
+  const [event] = (await engine.feed.read({ ...filter, after: number - 1, limit: 1 })).events;
+  return event?.number === number && event.attributes ? event.eventId : undefined;
+}
