@@ -6,6 +6,7 @@ import { transformSync } from "esbuild";
 const IMPORTED = /(?<![\w$.])(?:__vite_ssr_import_\d+__|__vi_import_\d+__|import_\w+|\w+_[cm]?[jt]s_\d+)\.([\w$]+)/g;
 /** A bundler numbers a name that two modules declare, from 2. */
 const NUMBERED = /(?<![\w$.])([A-Za-z_$][\w$]*[a-z])[2-9](?![\w$])/g;
+const NAME_CHARACTERS = "0123456789$_ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz";
 
 export function fingerprintOfText(text: string): string {
   return createHash("sha256").update(text).digest("hex").slice(0, 16);
@@ -22,8 +23,14 @@ export function fingerprint(code: (...parameters: never[]) => unknown): string {
   if (expression === undefined) return fingerprintOfText(`${code.name} ${source}`);
   const small = minify(`fingerprint = (${expression}\n)`);
   const plainNames = [...small.matchAll(NUMBERED), ...small.matchAll(IMPORTED)].map(([used, name]) => [used, name]);
-  // Short names are dealt out by how often each letter occurs, so they settle only once the rest has.
-  return fingerprintOfText(minify(minify(small, Object.fromEntries(plainNames))));
+  const plain = minify(small, Object.fromEntries(plainNames));
+  return fingerprintOfText(minify(`${plain}void "${ballastFor(plain)}"`));
+}
+
+/** esbuild deals out short names by how often each character occurs. Text that outweighs the code fixes that order. */
+function ballastFor(source: string): string {
+  const step = 1 + Math.max(...Array.from(NAME_CHARACTERS, (character) => source.split(character).length));
+  return Array.from(NAME_CHARACTERS, (character, rank) => character.repeat(rank * step)).join("");
 }
 
 /** `define` replaces only names that the code does not declare, and leaves text and properties alone. */

@@ -52,6 +52,7 @@ export async function importEvents(
     } else if (records === undefined) {
       throw lineError(number, 'The header that "varve export" writes must come before this line.');
     } else if (line.kind === "end") {
+      await batch.store();
       if (line.records !== records) {
         throw lineError(number, `The export had ${line.records} records, and the file has ${records}. Export again.`);
       }
@@ -67,8 +68,8 @@ export async function importEvents(
     }
   }
   if (reached === 0) throw new VarveError("invalid-input", 'The file is empty. Give one that "varve export" wrote.');
-  await batch.store();
   if (records === undefined) return batch.totals;
+  await batch.store();
   const kept = "What came before is stored. Import the whole file to finish.";
   throw lineError(reached, `The file stops here with no end line, so it was cut short. ${kept}`);
 }
@@ -109,7 +110,7 @@ class Batch {
       if (await importKey(this.#core, key, number)) totals.keys++;
     });
     await eachOf([...this.#streams.values()], async (entries) => {
-      const stored = await importCommits(this.#core, entries);
+      const stored = await importCommits(this.#core, entries, { keysAdded: totals.keys > 0 });
       totals.streams += entries.filter(({ commit }) => commit.last).length;
       totals.commits += stored.length;
       totals.skipped += entries.length - stored.length;

@@ -1,0 +1,91 @@
+import type { Pool, PoolClient, PoolConfig } from "pg";
+import { messageOf, VarveError } from "../values/errors.ts";
+
+/** A connection string or `pg`'s pool settings, or a function that is asked for them when they are first needed. */
+export type PostgresConnection = string | PoolConfig | (() => string | PoolConfig | Promise<string | PoolConfig>);
+
+/** Every running function has a pool of its own, so each is small. An idle one does not keep a process alive. */
+const DEFAULTS: PoolConfig = { max: 2, connectionTimeoutMillis: 5000, keepAlive: true, allowExitOnIdle: true };
+
+/** By SQLSTATE: a lost connection, a lack of resources, a shutdown, a fault of the host, and a failover. */
+const UNAVAILABLE = /^(08|53|57P|58|25006|25P03)/;
+/** A serialisation failure, a deadlock, and a wait for a lock that ran out. */
+const BUSY = /^(40001|40P01|55P03)/;
+
+export function sqlStateOf(error: unknown): string {
+  return error instanceof Error && "severity" in error && "code" in error ? String(error.code) : "";
+}
+
+/** Opens nothing, and does not even load `pg`, until its first transaction. An app is also imported to deploy it. */
+export class Database {
+  readonly #connection: PostgresConnection;
+  #pool: Promise<Pool> | undefined;
+
+  constructor(connection: PostgresConnection) {
+    this.#connection = connection;
+  }
+
+  /** Throws a store fault if the database was at fault, and otherwise whatever `work` threw. */
+  async transaction<T>(work: (client: PoolClient) => Promise<T>): Promise<T> {
+    const client = await this.#connect();
+    let lost = false;
+    const onError = (): void => {
+      lost = true;
+    };
+    client.on("error", onError);
+    try {
+      // A function that is frozen or cut off in mid-transaction must not hold its locks for ever.
+      await client.query("BEGIN; SET LOCAL idle_in_transaction_session_timeout = '60s'");
+      const result = await work(client);
+      await client.query("COMMIT");
+      return result;
+    } catch (cause) {
+      await client.query("ROLLBACK").catch(onError);
+      lost ||= UNAVAILABLE.test(sqlStateOf(cause));
+      if (lost) throw unavailable(cause);
+      if (!BUSY.test(sqlStateOf(cause))) throw cause;
+      throw new VarveError("store-busy", `PostgreSQL is busy: ${messageOf(cause)}.`, { cause });
+    } finally {
+      if (!lost) client.off("error", onError);
+      client.release(lost);
+    }
+  }
+
+  async close(): Promise<void> {
+    const pool = this.#pool;
+    this.#pool = undefined;
+    await (await pool?.catch(() => undefined))?.end();
+  }
+
+  async #connect(): Promise<PoolClient> {
+    this.#pool ??= this.#open();
+    const opening = this.#pool;
+    let pool: Pool | undefined;
+    try {
+      pool = await opening;
+      return await pool.connect();
+    } catch (cause) {
+      // The settings are asked for again, since a password may have been rotated. Others may be waiting in a pool that works.
+      if (this.#pool === opening && !pool?.totalCount) this.#pool = undefined;
+      throw unavailable(cause);
+    }
+  }
+
+  async #open(): Promise<Pool> {
+    const { default: pg } = await import("pg").catch((cause: unknown) => {
+      throw new Error('the package "pg" could not be loaded. Run "npm install pg"', { cause });
+    });
+    const given = typeof this.#connection === "function" ? await this.#connection() : this.#connection;
+    if (!given) throw new Error("the projection's connection is empty. Is its environment variable set?");
+    const pool = new pg.Pool({ ...DEFAULTS, ...(typeof given === "string" ? { connectionString: given } : given) });
+    // The pool drops an idle connection that breaks. Unheard, its error would end the process.
+    return pool.on("error", () => {});
+  }
+}
+
+function unavailable(cause: unknown): VarveError {
+  const reason = messageOf(cause instanceof AggregateError ? cause.errors[0] : cause);
+  return new VarveError("store-unavailable", `PostgreSQL cannot be reached: ${reason.replace(/(?<![.?])$/, ".")}`, {
+    cause,
+  });
+}

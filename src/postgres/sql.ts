@@ -1,0 +1,57 @@
+import type { PoolClient } from "pg";
+
+/** One open transaction, in which plain table names mean those of the generation being filled. */
+export interface Sql {
+  /**
+   * Runs a statement. Pass data in `values`, and never in the text.
+   *
+   * @example await sql.query("UPDATE balances SET balance = balance + $2 WHERE id = $1", [id, amount]);
+   */
+  query<Row = Record<string, unknown>>(
+    text: string,
+    values?: readonly unknown[],
+  ): Promise<{ readonly rows: Row[]; readonly rowCount: number }>;
+}
+
+export const quote = (identifier: string): string => `"${identifier.replaceAll('"', '""')}"`;
+
+/** Comments, quoted text and dollar-quoted bodies, in which a semicolon ends nothing. */
+const NOT_SQL = /--[^\n]*|\/\*.*?\*\/|\be'(?:[^'\\]|\\.|'')*'|'[^']*'|"[^"]*"|(\$(?:[a-z_]\w*)?\$).*?\1/gis;
+const ENDS_TRANSACTION = /(?:^|;)\s*(commit|end|rollback|abort|prepare\s+transaction)\b/i;
+
+/**
+ * Lends a transaction to a user's function. Statements run in the order made and all are seen through. If one
+ * fails this throws, even when the function caught the error or never awaited it: PostgreSQL would otherwise turn
+ * the commit into a rollback without a word, and the event would be lost.
+ */
+export async function lend(client: PoolClient, use: (sql: Sql) => unknown): Promise<void> {
+  let last: Promise<unknown> = Promise.resolve();
+  let open = true;
+  const failures: unknown[] = [];
+  const run = async <Row>(text: string, values: readonly unknown[]): Promise<{ rows: Row[]; rowCount: number }> => {
+    if (failures.length > 0) throw failures[0];
+    const ending = ENDS_TRANSACTION.exec(text.replace(NOT_SQL, " "))?.[1];
+    if (ending)
+      throw new Error(`${ending.toUpperCase()} is not allowed here, since Varve ends the transaction. Remove it.`);
+    const result = [await client.query(text, [...values])].flat().at(-1);
+    return { rows: result?.rows ?? [], rowCount: result?.rowCount ?? 0 };
+  };
+  try {
+    await use({
+      query<Row>(text: string, values: readonly unknown[] = []) {
+        if (!open) throw new Error("A transaction was used after its handler returned. Await what uses it.");
+        const result = last.then(() => run<Row>(text, values));
+        last = result.catch((error: unknown) => failures.push(error));
+        return result;
+      },
+    });
+  } catch (error) {
+    failures.push(error);
+  }
+  for (let seen: unknown; seen !== last; ) {
+    seen = last;
+    await last;
+  }
+  open = false;
+  if (failures.length > 0) throw failures[0];
+}
