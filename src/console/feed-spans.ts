@@ -23,6 +23,8 @@ async function eventsBetween(engine: Engine, filters: FeedOptions, start: number
 /** The newest events up to a number. The feed reads forwards only, so this steps back in strides that grow. */
 export async function spanThrough(engine: Engine, filters: FeedOptions, upTo: number | undefined): Promise<FeedSpan> {
   const through = upTo === undefined ? await engine.feed.lastNumber(filters) : checkCount(upTo, "A feed number", 0);
+  // An empty feed is read all the same, so that a bad filter is refused.
+  if (through === 0) await engine.feed.read({ ...filters, limit: 1 });
   // A correlation's events are few and may lie far apart, so all that one read can look at are taken at once.
   const sparse = filters.correlationId !== undefined;
   let width = sparse ? MAX_LOOKED_AT : WANTED;

@@ -1,3 +1,4 @@
+import { titleOf } from "../definitions/message.ts";
 import { routeOf } from "../engine/dispatch/order.ts";
 import type { Engine } from "../engine/engine-types.ts";
 import type { FeedOptions } from "../engine/feed/feed-reading.ts";
@@ -66,9 +67,10 @@ export function readsOf(engine: Engine, label: string | undefined): Routes<Reads
 }
 
 async function send(engine: Engine, query: Query, request: Request): Promise<Sent> {
-  const { type, schema, version } = routeOf(engine.app, required(query, "command")).type;
+  const command = routeOf(engine.app, required(query, "command")).type;
+  const data = await readData(request, command.schema, titleOf(command));
   const result = await engine.dispatch(
-    { kind: "command", type, data: await readData(request, schema), schemaVersion: version },
+    { kind: "command", type: command.type, data, schemaVersion: command.version },
     { tenant: query.tenant, idempotencyKey: query.key, metadata: { sentFrom: "console" } },
   );
   if (result.status !== "accepted") return result;

@@ -19,7 +19,6 @@ async function firstPages<T>(list: (options: PageOptions) => Promise<Page<T>>): 
   return { items, next };
 }
 
-/** An event that a consumer failed on carries no correlation id, so all of those are given, to be matched by stream. */
 export async function unfinishedIn({ admin }: Engine, correlationId: string, given?: string): Promise<Unfinished> {
   const tenant = checkTenant(given);
   const [timeouts, parked, skipped] = await Promise.all([
@@ -27,8 +26,8 @@ export async function unfinishedIn({ admin }: Engine, correlationId: string, giv
     firstPages((page) => admin.parked({ tenant, ...page })),
     firstPages((page) => admin.skipped({ tenant, ...page })),
   ]);
-  const related = (work: { readonly correlationId: string | undefined; readonly kind?: string }): boolean =>
-    work.correlationId === correlationId || work.kind === "event";
+  const related = (work: { readonly correlationId: string | undefined }): boolean =>
+    work.correlationId === correlationId;
   return {
     timeouts: timeouts.items.filter(related),
     parked: parked.items.filter(related),

@@ -41,14 +41,13 @@ export function place(orderId: string, note: string | null = null) {
 }
 
 /** An app with every kind of field, a pending timeout for each order, and a view that fails on the notes in `poison`. */
-export function shop({ poison = new Set<string>(), feed = true, trim = undefined } = {}) {
+export function shop({ poison = new Set<string>(), feed = true } = {}) {
   const order = defineAggregate({
     name: "order",
     commands: [Place, Annotate, Expire],
     events: [Placed, Annotated],
     id: ({ orderId }) => orderId,
     initial: {},
-    trim,
     decide: {
       Place: (_, { orderId, pin, ...placed }) => [Placed(placed)],
       Annotate: (state, { note }) => (state.lines ? [Annotated({ note })] : reject("no-order", `No order for ${note}`)),

@@ -87,8 +87,8 @@ export function causalTree(events: readonly Event[], work: Wire<Unfinished> | un
     for (const failed of work?.[kind] ?? []) {
       const place = failedEvent(failed);
       const on = leaves.find(({ event }) => event.stream === place?.stream && event.version === place.version);
-      const home = place ? on?.children : failed.instance ? homeOf(...splitStream(failed.instance)) : roots;
-      if (home) branchIn(home, `${kind} ${failed.id}`, { kind, work: failed });
+      const home = on?.children ?? (failed.instance ? homeOf(...splitStream(failed.instance)) : roots);
+      branchIn(home, `${kind} ${failed.id}`, { kind, work: failed });
     }
   }
   return roots;

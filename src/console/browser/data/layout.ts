@@ -25,15 +25,38 @@ export const LINE_HEIGHT = 17;
 const LABEL_CHARACTER = 7.3;
 const NODE_CHARACTER = 8.6;
 
-/** A smooth line that leaves each corner of dagre's route a little before reaching it. */
+/** How a line leaves a node for a point: from its top or bottom, on that point's side, and straight for an arrowhead. */
+function exitOf({ x, y, width, height }: Box, towards: Point): Point[] {
+  const aside = (width / 2 - 10) * Math.tanh((towards.x - x) / 260);
+  return [0, 9].map((out) => ({ x: x + aside, y: y + Math.sign(towards.y - y) * (height / 2 + out) }));
+}
+
+/** A line through points, which is upright at each, and so meets nodes and labels square on. */
 function curveThrough(points: readonly Point[]): string {
   return points
     .map(({ x, y }, index) => {
-      const next = points[index + 1];
-      if (index === 0 || !next) return `${index === 0 ? "M" : "L"}${x},${y}`;
-      return `Q${x},${y} ${(x + next.x) / 2},${(y + next.y) / 2}`;
+      const last = points[index - 1];
+      const middle = last && (last.y + y) / 2;
+      return last ? `C${last.x},${middle} ${x},${middle} ${x},${y}` : `M${x},${y}`;
     })
     .join(" ");
+}
+
+/** Dagre's route runs downwards. The line follows it, and keeps straight for the height of the labels that it passes. */
+function pathOf(route: readonly Point[], upper: Box, lower: Box, labels: readonly Box[], upwards: boolean): string {
+  const between = route.slice(1, -1).flatMap(({ x, y }) => {
+    const half = Math.max(0, ...labels.filter((label) => Math.abs(label.y - y) < 1).map(({ height }) => height / 2));
+    return [
+      { x, y: y - half },
+      { x, y: y + half },
+    ];
+  });
+  const points = [
+    ...exitOf(upper, between[0] ?? lower),
+    ...between,
+    ...exitOf(lower, between.at(-1) ?? upper).reverse(),
+  ];
+  return curveThrough(upwards ? points.toReversed() : points);
 }
 
 /** A process's timeouts go nowhere else, so they are listed inside its node and get no edge. */
@@ -47,7 +70,7 @@ function longest(names: readonly string[]): number {
 
 export function drawingOf(flow: MessageFlow): Drawing {
   const graph = new Graph({ multigraph: true });
-  graph.setGraph({ rankdir: "TB", nodesep: 28, edgesep: 24, ranksep: 64, marginx: 16, marginy: 16 });
+  graph.setGraph({ rankdir: "TB", nodesep: 20, edgesep: 14, ranksep: 84, marginx: 16, marginy: 16 });
   const nodes = flow.nodes.map((node) => {
     const timeouts = timeoutsOf(flow, node.id);
     const text = Math.max(node.label.length * NODE_CHARACTER, (longest(timeouts) + 2) * LABEL_CHARACTER);
@@ -67,8 +90,23 @@ export function drawingOf(flow: MessageFlow): Drawing {
     }));
   // Dagre writes each position into the object that it is given.
   for (const node of nodes) graph.setNode(`node ${node.id}`, node);
-  for (const edge of edges) graph.setEdge(`node ${edge.from}`, `node ${edge.to}`, edge, edge.kind);
+  const boxOf = (id: string): (typeof nodes)[number] => graph.node(`node ${id}`);
+  // Every loop closes with a process's command, so laying those out backwards keeps the aggregates in one row.
+  const ends = edges.map((edge) => {
+    const [from, to] = [boxOf(edge.from), boxOf(edge.to)];
+    const [upper, lower] = from.kind === "process" && to.kind === "aggregate" ? [to, from] : [from, to];
+    return { edge, upper, lower };
+  });
+  // Dagre leaves two edges that join the same nodes as far apart as they were added.
+  ends.sort((a, b) => nodes.indexOf(a.lower) - nodes.indexOf(b.lower));
+  for (const { edge, upper, lower } of ends) graph.setEdge(`node ${upper.id}`, `node ${lower.id}`, edge, edge.kind);
   layout(graph);
   const { width = 0, height = 0 } = graph.graph();
-  return { width, height, nodes, edges: edges.map((edge) => ({ ...edge, path: curveThrough(edge.points) })) };
+  const routed = ends.map(({ edge, upper, lower }) => {
+    const falls = upper.y < lower.y;
+    const [top, bottom] = falls ? [upper, lower] : [lower, upper];
+    const route = falls ? edge.points : edge.points.toReversed();
+    return { ...edge, path: pathOf(route, top, bottom, edges, top.id !== edge.from) };
+  });
+  return { width, height, nodes, edges: routed };
 }

@@ -135,7 +135,7 @@ export function ConsumersPage({ app }: PageProps): VNode {
                   </td>
                   <td data-label="Generation">
                     {status.generation}
-                    {status.kind === "projection" && <span class="muted"> of version {status.version}</span>}
+                    {status.kind === "projection" && <span class="muted"> (version {status.version})</span>}
                   </td>
                   <td>
                     <Condition status={status} />

@@ -117,7 +117,7 @@ export function FlowPage({ app }: PageProps): VNode {
   return (
     <Page
       title="Message flow"
-      about={`${size}. Open a handler to see its data, a command to send it, or an event to find it in the feed.`}
+      about={`${size}. Choose a handler, a command or an event to open it.`}
       actions={["command", "event", "timeout"].map((kind) => <Tag key={kind} tone={kind} />)}
     >
       <div class="card canvas">

@@ -1,10 +1,10 @@
 import type { VNode } from "preact";
 import { useEffect, useLayoutEffect, useState } from "preact/hooks";
 import { HISTORY_PAGE, type History, type Revision, type Wire } from "../../contract.ts";
-import { linkHere, linkTo } from "../data/address.ts";
+import { linkHere } from "../data/address.ts";
 import { useRead } from "../data/use-read.ts";
 import { EventDetails } from "../parts/event-details.tsx";
-import { TraceLink } from "../parts/links.tsx";
+import { feedLink, TraceLink } from "../parts/links.tsx";
 import { Page, type PageProps, Tag } from "../parts/page.tsx";
 import { Empty, Loaded, Refresh } from "../parts/states.tsx";
 import { Time } from "../parts/time.tsx";
@@ -122,11 +122,11 @@ function Stream({ app, query: { handler = "", id = "", ...query } }: PageProps):
   // Any version of a page gives that page, so asking by its first keeps the slider from fetching within it.
   const start = version !== undefined && version >= 1 ? version - ((version - 1) % HISTORY_PAGE) : version;
   const history = useRead("history", { handler, id, version: start?.toString() });
-  const inFeed = linkTo("feed", { stream: `${handler}/${id}` });
+  const inFeed = feedLink(`${handler}/${id}`, query.tenant);
   return (
     <Page
       title={`${handler}/${id}`}
-      about="Move the slider, or choose an event, to see the state as it was then."
+      about={history.data && "Move the slider, or choose an event, to go back in time."}
       actions={
         <>
           {app.feed && (

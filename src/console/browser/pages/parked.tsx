@@ -4,7 +4,7 @@ import type { Outline, Wire } from "../../contract.ts";
 import { linkTo } from "../data/address.ts";
 import { failedEvent, splitStream } from "../data/causal-tree.ts";
 import { useRead } from "../data/use-read.ts";
-import { handlerLink, InstanceLink, TraceLink } from "../parts/links.tsx";
+import { feedLink, handlerLink, InstanceLink, TraceLink } from "../parts/links.tsx";
 import { Pager, Tabs } from "../parts/listing.tsx";
 import { Page, type PageProps, Tag } from "../parts/page.tsx";
 import { Empty, Loaded, Refresh } from "../parts/states.tsx";
@@ -31,7 +31,7 @@ function Subject({ app, work }: WorkProps): VNode {
   const [handler, id] = splitStream(place.stream);
   const href = app.handlers.some(({ name }) => name === handler)
     ? linkTo("history", { handler, id, version: String(place.version), tenant })
-    : linkTo("feed", { stream: place.stream, tenant });
+    : feedLink(place.stream, tenant);
   return <a href={href}>{work.subject}</a>;
 }
 

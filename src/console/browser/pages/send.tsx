@@ -8,7 +8,9 @@ export function SendPage({ app, query }: PageProps): VNode {
   const chosen = query.command ?? app.commands[0]?.name;
   const command = app.commands.find(({ name }) => name === chosen);
   const handlers = [...new Set(app.commands.map(({ handler }) => handler))];
-  const target = [app.label ?? app.name, query.tenant && `as tenant ${query.tenant}`].filter(Boolean).join(", ");
+  const target = [app.label ? `${app.name} (${app.label})` : app.name, query.tenant && `as tenant ${query.tenant}`]
+    .filter(Boolean)
+    .join(", ");
   return (
     <Page title="Send a command" about={`It goes to ${target}, and its events are stored for good.`}>
       <div class="chooser">

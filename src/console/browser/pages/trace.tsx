@@ -19,7 +19,7 @@ function Trace({ app, correlation }: { readonly app: Outline; readonly correlati
   const feed = useFeed({ correlation }, true);
   const work = useRead("unfinished", { correlation });
   const { events = [], after = 0, through = 0 } = feed.data ?? {};
-  const seen = useRef({ extensions: 0, events: 0 });
+  const seen = useRef({ extensions: 0, loaded: false });
 
   useEffect(() => {
     const begun = events.some(({ issuer }) => !issuer);
@@ -27,15 +27,15 @@ function Trace({ app, correlation }: { readonly app: Outline; readonly correlati
   }, [after]);
   // Unfinished work is dear to search for, so it is read again only when the correlation has moved on.
   useEffect(() => {
-    if (seen.current.events > 0) work.reload();
-    seen.current.events = events.length;
-  }, [events.length]);
+    if (seen.current.loaded) work.reload();
+    seen.current.loaded = feed.data !== undefined;
+  }, [feed.data?.events.length]);
 
   const tree = causalTree(events, work.data, app.flow);
   const times = events.map(({ time }) => time).sort();
   const [start = "", end = ""] = [times[0], times.at(-1)];
   const reload = (): void => {
-    seen.current = { extensions: 0, events: 0 };
+    seen.current = { extensions: 0, loaded: false };
     feed.reload();
     work.reload();
   };

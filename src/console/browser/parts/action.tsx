@@ -43,7 +43,7 @@ export function Action({ label, question, consequence, dangerous, run, success, 
           <h2 id={id}>{question}</h2>
           <p>{consequence}</p>
           {problem && <Failure problem={problem} />}
-          <div class="actions">
+          <div class="actions answers">
             <button type="button" onClick={() => dialog.current?.close()}>
               Cancel
             </button>

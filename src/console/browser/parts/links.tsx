@@ -1,6 +1,7 @@
 import type { VNode } from "preact";
 import type { Outline, ShownEvent, Wire } from "../../contract.ts";
 import { linkTo } from "../data/address.ts";
+import { Icon } from "./icon.tsx";
 
 /** The page that says most about a handler. */
 export function handlerLink(app: Outline, name: string): string {
@@ -9,11 +10,16 @@ export function handlerLink(app: Outline, name: string): string {
   return app.views.includes(name) ? linkTo("views", { view: name }) : linkTo("consumers");
 }
 
+/** The feed is filtered by template, where a brace cannot stand for itself, so a wildcard takes its place. */
+export function feedLink(stream: string, tenant: string | undefined): string {
+  return linkTo("feed", { stream: stream.replace(/[{}]/g, "*"), tenant });
+}
+
 /** Varve's own streams, such as those of collected events, have no history page, so they lead to the feed. */
 export function StreamLink({ event }: { readonly event: Wire<ShownEvent> }): VNode {
   const { aggregate: handler, id, stream, version, tenant } = event;
   const href = handler.startsWith("$")
-    ? linkTo("feed", { stream, tenant })
+    ? feedLink(stream, tenant)
     : linkTo("history", { handler, id, version: String(version), tenant });
   return (
     <a class="mono" href={href}>
@@ -26,6 +32,7 @@ export function StreamLink({ event }: { readonly event: Wire<ShownEvent> }): VNo
 export function TraceLink({ id, tenant }: { readonly id: string; readonly tenant: string }): VNode {
   return (
     <a class="mono trace-link" href={linkTo("trace", { correlation: id, tenant })} title={id}>
+      <Icon name="trace" />
       <span class="unseen">Trace </span>
       <bdi>{id.length > 14 ? `…${id.slice(-8)}` : id}</bdi>
     </a>

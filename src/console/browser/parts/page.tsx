@@ -23,7 +23,7 @@ export function Page({ title, about, actions, children }: Props): VNode {
       <header class="page-head">
         <div>
           <h1>{title}</h1>
-          {about && <p>{about}</p>}
+          {about && <p class="about">{about}</p>}
         </div>
         {actions && <div class="actions">{actions}</div>}
       </header>
