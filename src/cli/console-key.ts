@@ -1,8 +1,5 @@
 import { randomBytes, timingSafeEqual } from "node:crypto";
-
-interface Handler {
-  fetch(request: Request): Promise<Response>;
-}
+import type { Api } from "../http/api.ts";
 
 export function newConsoleKey(): string {
   return randomBytes(24).toString("base64url");
@@ -25,7 +22,7 @@ function matches(given: string | null | undefined, key: string): boolean {
  * The console can read and change everything, and asks for no token. With a key, it answers only a browser that has
  * opened the link that was printed, which trades the key for a cookie.
  */
-export function withKey(pages: Handler, key: string | undefined): Handler {
+export function withKey(pages: Api, key: string | undefined): Api {
   if (key === undefined) return pages;
   return {
     async fetch(request) {

@@ -31,9 +31,11 @@ export async function withSession<T>(options: Opening, work: (session: Session) 
   const { stack, region, data } = options;
   if (stack && data) throw mistake("Give either --data, for a local store, or --stack.");
   if (region && !stack) throw mistake("--region says where a stack is. Name the stack with --stack.");
+  const file = appFile(options);
+  // Imports are several times slower once the TypeScript loader is on, so the store's modules come before the app's.
+  const open = await (stack ? stackOpener(stack, region) : folderOpener(options));
   // The app's own logger may write to standard output, where the result goes.
-  const app = { ...(await loadApp(appFile(options))), logger: terminalLog("background") };
-  const session = stack ? await openStack(app, stack, region) : await openFolder(app, options);
+  const session = await open({ ...(await loadApp(file)), logger: terminalLog("background") });
   try {
     return await work(session);
   } finally {
@@ -41,25 +43,28 @@ export async function withSession<T>(options: Opening, work: (session: Session) 
   }
 }
 
-async function openStack(app: App, stack: string, region: string | undefined): Promise<Session> {
+type Opener = (app: App) => Promise<Session>;
+
+async function stackOpener(stack: string, region: string | undefined): Promise<Opener> {
   const { connectStack } = await import("../aws/connect.ts");
-  const connection = await connectStack(app, { stack, ...(region && { region }) });
-  return { ...connection, settle: async () => {}, close: async () => connection.close() };
+  return async (app) => ({ ...(await connectStack(app, { stack, region })), settle: async () => {} });
 }
 
-async function openFolder(app: App, options: Opening): Promise<Session> {
+async function folderOpener(options: Opening): Promise<Opener> {
   const path = dataFolder(options);
-  const isNew = !existsSync(join(path, "varve.db"));
-  if (isNew && !options.create) {
-    throw mistake(`There is no store in "${path}". Name another folder with --data, or begin one with varve send.`);
-  }
   const { localEngine, openHost } = await import("../local/local-engine.ts");
-  const host = await openHost(app, { path, background: false });
-  const engine = localEngine(host);
-  if (isNew && !options.json) note(`Began a new store in ${path}.`);
-  // A server has the environment that integrations need, and under its load there may always be more to do.
-  const settle = async (): Promise<void> => (serverIsRunning(path) ? undefined : engine.settle());
-  return { core: host.core, engine, settle, close: engine.close };
+  return async (app) => {
+    const isNew = !existsSync(join(path, "varve.db"));
+    if (isNew && !options.create) {
+      throw mistake(`There is no store in "${path}". Name another folder with --data, or begin one with varve send.`);
+    }
+    const host = await openHost(app, { path, background: false });
+    const engine = localEngine(host);
+    if (isNew && !options.json) note(`Began a new store in ${path}.`);
+    // A server has the environment that integrations need, and under its load there may always be more to do.
+    const settle = async (): Promise<void> => (serverIsRunning(path) ? undefined : engine.settle());
+    return { core: host.core, engine, settle, close: engine.close };
+  };
 }
 
 /** Follows a change with its consequences. The change is stored by now, so trouble here does not fail the command. */

@@ -38,9 +38,9 @@ function tally({ events, streams }: { readonly events: number; readonly streams:
   return `${count(events, "event")} in ${count(streams, "stream")}`;
 }
 
-function verifyStore(options: Shared): Promise<ExitCode> {
+async function verifyStore(options: Shared): Promise<ExitCode> {
+  const { verify } = await import("../../tools/verify.ts");
   return withSession(options, async ({ core }) => {
-    const { verify } = await import("../../tools/verify.ts");
     if (options.tenant) note("Verifying covers every tenant.");
     const report = await withProgress("Verifying", (update) => verify(core, { onProgress: (so) => update(tally(so)) }));
     const { problems, problemCount, snapshots } = report;
@@ -56,15 +56,15 @@ function verifyStore(options: Shared): Promise<ExitCode> {
   });
 }
 
-function exportStore(options: ExportOptions, given: string | undefined): Promise<void> {
+async function exportStore(options: ExportOptions, given: string | undefined): Promise<void> {
   const file = given === "-" ? undefined : given;
   const { keys, tenant, gzip = file?.endsWith(".gz") } = options;
   if (file === undefined && gzip && process.stdout.isTTY) throw mistake("Name a file for gzip data, or redirect it.");
   if (file !== undefined && existsSync(file) && !(options.force && statSync(file).isFile())) {
     throw mistake(`"${file}" already exists. Name another file, or replace a file with --force.`);
   }
+  const { exportEvents } = await import("../../tools/export.ts");
   return withSession(options, async ({ core }) => {
-    const { exportEvents } = await import("../../tools/export.ts");
     const run = (output: Writable): Promise<ExportSummary> =>
       withProgress("Exporting", (update) =>
         exportEvents(core, output, { gzip, keys, tenant, onProgress: (so) => update(tally(so)) }),
@@ -106,8 +106,8 @@ async function importFile(options: Shared, file: string): Promise<void> {
   if (options.tenant)
     throw mistake("An import keeps each stream's own tenant. To move one tenant, use export --tenant.");
   const input = file === "-" ? process.stdin : (await onPath(`read "${file}"`, () => open(file))).createReadStream();
+  const { importEvents } = await import("../../tools/import.ts");
   return withSession({ ...options, create: true }, async (session) => {
-    const { importEvents } = await import("../../tools/import.ts");
     const summary = await withProgress("Importing", (update) =>
       onPath(`read "${file}"`, () => importEvents(session.core, input, { onProgress: (so) => update(tally(so)) })),
     );

@@ -1,4 +1,5 @@
 import type { Command } from "commander";
+import type { Api } from "../../http/api.ts";
 import { names, nonEmpty, portNumber } from "../arguments.ts";
 import { action, addCommand, type Shared } from "../command.ts";
 import { consoleLink, isConsolePath, newConsoleKey, withKey } from "../console-key.ts";
@@ -60,15 +61,17 @@ function dev(options: DevOptions): Promise<ExitCode> {
   );
 }
 
-function serveConsole(options: Shared & { readonly port: number }): Promise<void> {
+async function serveConsole(options: Shared & { readonly port: number }): Promise<void> {
   if (options.tenant) throw mistake("The console shows every tenant. Choose one in the page.");
+  const { serve } = await import("../../http/server.ts");
+  const { createConsole } = await import("../../console/console.ts");
   return withSession(options, async (session) => {
-    const { serve } = await import("../../http/server.ts");
     const label = options.stack ?? dataFolder(options);
     // Other users of this machine can reach loopback, and must not borrow the operator's credentials.
     const key = options.stack ? newConsoleKey() : undefined;
     const stop = stopSignal();
-    const server = await serve(withKey(await consolePages(session, label), key), { port: options.port });
+    const pages = standingAlone(createConsole(session.engine, { label }), session);
+    const server = await serve(withKey(pages, key), { port: options.port });
     const link = consoleLink(server.url, key);
     await printResult(options, { console: link }, [`The console for ${label} is at ${link}`]);
     await stopped(stop);
@@ -77,9 +80,7 @@ function serveConsole(options: Shared & { readonly port: number }): Promise<void
 }
 
 /** Looking runs nothing. A change is followed by its consequences, as it is on the command line. */
-async function consolePages(session: Session, label: string): Promise<{ fetch(request: Request): Promise<Response> }> {
-  const { createConsole } = await import("../../console/console.ts");
-  const pages = createConsole(session.engine, { label });
+function standingAlone(pages: Api, session: Session): Api {
   return {
     async fetch(request) {
       if (!isConsolePath(request)) return Response.redirect(new URL("/console", request.url));
