@@ -47,7 +47,7 @@ function withoutNameHelpers(source: string): string {
   if (!end) return source;
   const [before, inner] = [source.slice(0, start.index), rest.slice(0, end.index)];
   const declared = /^[\w$]+$/.test(inner);
-  return withoutNameHelpers(`${before}${declared ? "" : `(${inner})`}${rest.slice(end.index + end[0].length)}`);
+  return withoutNameHelpers(`${before}${declared ? "" : inner}${rest.slice(end.index + end[0].length)}`);
 }
 
 /** The script is compiled and never run. `import.meta` is the one thing in a module's function that it would refuse. */
