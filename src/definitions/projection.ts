@@ -65,13 +65,22 @@ export interface Projection<Name extends string = string, Schema extends z.ZodTy
   readonly compact: Compaction<unknown> | undefined;
 }
 
+/** An event's place in a consumer's work. `stream` is the stored key, which renaming an aggregate does not change. */
+export interface Place {
+  readonly stream: string;
+  readonly version: number;
+  readonly part: number;
+  /** It says that a subject was forgotten, so it must not be handled while any other event is. */
+  readonly forgets: boolean;
+}
+
 /** Where a projection keeps its rows when that is not Varve's own store. A store fault from it parks nothing. */
 export interface Sink {
   /**
    * Runs `handle` unless this generation already has the event. A stream's events come in order of `version` and
    * then `part`, each at least once, and perhaps from several callers at a time.
    */
-  apply(generation: number, event: RecordedEvent, part: number, handle: (target: unknown) => unknown): Promise<void>;
+  apply(generation: number, place: Place, handle: (target: unknown) => unknown): Promise<void>;
   /** Points readers at a generation, unless they are already at a later one. */
   activate(generation: number): Promise<void>;
   drop(generation: number): Promise<void>;

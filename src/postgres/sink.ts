@@ -1,6 +1,5 @@
 import type { PoolClient } from "pg";
-import type { Sink } from "../definitions/projection.ts";
-import type { RecordedEvent } from "../definitions/recorded-event.ts";
+import type { Place, Sink } from "../definitions/projection.ts";
 import { VarveError } from "../values/errors.ts";
 import { type Database, sqlStateOf } from "./database.ts";
 import { lend, quote, type Sql } from "./sql.ts";
@@ -34,10 +33,10 @@ export class PostgresSink implements Sink {
     this.#generations = `${quote(schema)}.varve_generations`;
   }
 
-  async apply(generation: number, event: RecordedEvent, part: number, handle: (sql: Sql) => unknown): Promise<void> {
+  async apply(generation: number, place: Place, handle: (sql: Sql) => unknown): Promise<void> {
     const attempt = (): Promise<void> =>
       this.#database.transaction(async (client) => {
-        if (!(await this.#advance(client, generation, event, part))) return;
+        if (!(await this.#advance(client, generation, place))) return;
         await this.#enter(client, generation);
         await lend(client, handle);
       });
@@ -70,15 +69,18 @@ export class PostgresSink implements Sink {
   }
 
   /** Tells whether the event is new. The row stays locked, so a second caller waits and then finds it done. */
-  async #advance(client: PoolClient, generation: number, event: RecordedEvent, part: number): Promise<boolean> {
-    // JSON keeps the three apart, and escapes the NUL that an id may hold and PostgreSQL's text may not.
-    const stream = JSON.stringify([event.tenant, event.aggregate, event.id]);
+  async #advance(client: PoolClient, generation: number, place: Place): Promise<boolean> {
+    const checkpoints = `${quote(this.#schemaOf(generation))}.${CHECKPOINTS}`;
+    // JSON escapes the NUL that an id may hold and PostgreSQL's text may not.
+    const stream = JSON.stringify(place.stream);
     try {
+      // It waits for the events under way, so that the handler sees any row that they add about the subject.
+      if (place.forgets) await client.query(`LOCK TABLE ${checkpoints} IN EXCLUSIVE MODE`);
       const { rowCount } = await client.query(
-        `INSERT INTO ${quote(this.#schemaOf(generation))}.${CHECKPOINTS} AS stored VALUES ($1, $2, $3)
+        `INSERT INTO ${checkpoints} AS stored VALUES ($1, $2, $3)
          ON CONFLICT (stream) DO UPDATE SET version = $2, part = $3
          WHERE (stored.version, stored.part) < (excluded.version, excluded.part)`,
-        [stream, event.version, part],
+        [stream, place.version, place.part],
       );
       return rowCount === 1;
     } catch (cause) {

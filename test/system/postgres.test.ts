@@ -2,11 +2,11 @@ import { once } from "node:events";
 import { connect, createServer, type Socket } from "node:net";
 import { PGlite } from "@electric-sql/pglite";
 import { PGLiteSocketServer } from "@electric-sql/pglite-socket";
-import { defineApp } from "varve";
+import { defineApp, isErased, SubjectForgotten } from "varve";
 import { definePostgresProjection } from "varve/postgres";
 import { afterAll, beforeAll, expect, onTestFinished, test, vi } from "vitest";
 import { ODD_ID, openClub } from "../fixtures/club.ts";
-import { Measure, Measured, meters } from "../fixtures/format-1/app.ts";
+import { Join, Joined, Measure, Measured, members, meters } from "../fixtures/format-1/app.ts";
 
 let db: PGlite;
 let server: PGLiteSocketServer;
@@ -42,7 +42,7 @@ const insert = (sql, { value }) => sql.query("INSERT INTO readings (value) VALUE
 const valuesIn = async (schema: string) => (await rows(`SELECT value FROM ${schema}.readings ORDER BY 1`)).flat();
 
 /** PGlite has one session, so the pool has one connection. */
-function open(name: string, spec = {}, store?) {
+function open(name: string, spec = {}, store?, aggregate = meters) {
   const projection = definePostgresProjection({
     name,
     connection: () => ({ host: "127.0.0.1", port: proxy.address().port, user: "postgres", ssl: false, max: 1 }),
@@ -54,7 +54,7 @@ function open(name: string, spec = {}, store?) {
     ...spec,
   });
   onTestFinished(() => projection.close());
-  const club = openClub(store, undefined, defineApp({ name: "club", handlers: [meters, projection] }));
+  const club = openClub(store, undefined, defineApp({ name: "club", handlers: [aggregate, projection] }));
   const measure = (meterId: string, values: number[], options = {}) =>
     club.engine.dispatch(Measure({ meterId, values }), options);
   const parked = async () => (await club.engine.admin.parked()).items;
@@ -122,7 +122,7 @@ test("readers see the old generation until the new one is whole, and then the ol
   await second.engine.settle();
   expect(await rows("SELECT count(*)::int FROM public.mine")).toEqual([[3]]);
   await second.projection.sink.activate(2);
-  await expect(second.projection.sink.apply(1, { id: "m", version: 9 }, 0, () => {})).rejects.toMatchObject({
+  await expect(second.projection.sink.apply(1, { stream: "m", version: 9, part: 0 }, () => {})).rejects.toMatchObject({
     retryable: true,
   });
   expect(await rows("SELECT nspname FROM pg_namespace WHERE nspname LIKE 'rebuilt%' ORDER BY 1")).toEqual([
@@ -194,4 +194,37 @@ test("a setup that fails leaves nothing behind", async () => {
   const { projection } = open("unmade", { setup: (sql) => sql.query("CREATE TABLE a (); CREATE TABLE a ()") });
   await expect(projection.sink.activate(1)).rejects.toThrow("already exists");
   expect(await rows("SELECT 1 FROM pg_namespace WHERE nspname LIKE 'unmade%'")).toEqual([]);
+});
+
+test("an event that PostgreSQL has is not taken again after its aggregate is renamed", async () => {
+  const first = open("renamed");
+  await first.measure("m", [1], { wait: [first.projection] });
+  await first.projection.close();
+  const key = { pk: "consumer|renamed|1|checkpoint||gauge|m", sk: "-" };
+  expect(await first.store.get("state", key)).toBeDefined();
+  await first.store.write([{ op: "delete", table: "state", key }]);
+  await open("renamed", {}, first.store, { ...meters, name: "dial" }).engine.settle();
+  expect(await valuesIn("renamed")).toEqual([1]);
+});
+
+test("a name that was read just before its subject was forgotten is not written after", async () => {
+  const spec = {
+    events: [Joined, SubjectForgotten],
+    setup: (sql) => sql.query("CREATE TABLE readings (value text)"),
+    on: {
+      Joined: (sql, { name }) => insert(sql, { value: isErased(name) ? "erased" : name }),
+      SubjectForgotten: (sql) => sql.query("DELETE FROM readings"),
+    },
+  };
+  const { engine, projection } = open("forgetful", spec, undefined, members);
+  const { sink } = projection;
+  const apply = sink.apply.bind(sink);
+  vi.spyOn(sink, "apply").mockImplementationOnce(async (...call) => {
+    await engine.forget("m");
+    await apply(1, { stream: "|$subject|m", version: 1, part: 0, forgets: true }, spec.on.SubjectForgotten);
+    return apply(...call);
+  });
+  await engine.dispatch(Join({ memberId: "m", name: "Mary" }), { wait: [projection] });
+  await engine.settle();
+  expect(await valuesIn("forgetful")).toEqual(["erased"]);
 });
