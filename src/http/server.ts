@@ -1,7 +1,7 @@
 import { once } from "node:events";
 import { createServer, type ServerResponse } from "node:http";
 import type { AddressInfo } from "node:net";
-import { getRequestListener } from "@hono/node-server";
+import { getRequestListener, RequestError } from "@hono/node-server";
 import { VarveError } from "../values/errors.ts";
 import { checkCount } from "../values/ids.ts";
 import { type CorsOptions, originMatcher } from "./cors.ts";
@@ -35,6 +35,13 @@ function refusal({ headers }: Request, allows: (origin: string) => boolean): Pro
   return new Problem("forbidden", `Requests from the Origin "${origin}" are refused. Allow it with the CORS option.`);
 }
 
+/** An API answers and logs its own faults. This is for a request that cannot be read, or another handler's fault. */
+function failure(error: unknown): Response {
+  if (error instanceof RequestError) return malformed("The URL or the Host is not valid.").toResponse();
+  console.error(error);
+  return problemOf(error).toResponse();
+}
+
 /**
  * Serves a handler on 127.0.0.1, and refuses requests that other sites' pages send.
  *
@@ -46,38 +53,35 @@ export async function serve(
 ): Promise<Server> {
   checkCount(port, "A port", 0, 65_535);
   const allows = originMatcher(cors);
-  const streams = new Set<ServerResponse>();
+  const [answering, streams] = [new Set<ServerResponse>(), new WeakSet<object>()];
   let closing: Promise<void> | undefined;
   const listener = getRequestListener(
-    async (request, bindings) => {
-      const outgoing = bindings.outgoing as ServerResponse;
+    async (request, { outgoing }) => {
       const response = refusal(request, allows)?.toResponse() ?? (await handler.fetch(request));
-      // A connection that is kept alive would hold the server open.
-      outgoing.once("finish", () => closing && outgoing.req.socket.end());
-      if (response.headers.get("Content-Type")?.startsWith("text/event-stream")) {
-        streams.add(outgoing.once("close", () => streams.delete(outgoing)));
-        if (closing) outgoing.destroy();
-      }
+      if (response.headers.get("Content-Type")?.startsWith("text/event-stream")) streams.add(outgoing);
+      if (closing) windDown();
       return response;
     },
-    {
-      overrideGlobalObjects: false,
-      errorHandler: (error) =>
-        ((error as Error).name === "RequestError"
-          ? malformed("The URL or the Host is not valid.")
-          : problemOf(error)
-        ).toResponse(),
-    },
+    { overrideGlobalObjects: false, errorHandler: failure },
   );
-  const server = createServer(listener).listen(port, "127.0.0.1");
-  await once(server, "listening").catch((cause: NodeJS.ErrnoException) => {
+  const server = createServer((incoming, outgoing) => {
+    answering.add(outgoing);
+    outgoing.once("close", () => answering.delete(outgoing) && closing && windDown());
+    void listener(incoming, outgoing);
+  });
+  // Connections that are kept alive, or that a browser opened in advance, would hold the server open.
+  const windDown = (): void => {
+    for (const outgoing of answering) if (streams.has(outgoing)) outgoing.destroy();
+    if (answering.size === 0) server.closeAllConnections();
+  };
+  await once(server.listen(port, "127.0.0.1"), "listening").catch((cause: NodeJS.ErrnoException) => {
     const reason = { EADDRINUSE: "is in use", EACCES: "needs privileges" }[cause.code ?? ""];
     throw reason ? new VarveError("invalid-input", `Port ${port} ${reason}. Choose another.`, { cause }) : cause;
   });
   const close = async (): Promise<void> => {
     const closed = once(server.close(), "close");
-    for (const stream of streams) stream.destroy();
     const timer = setTimeout(() => server.closeAllConnections(), CLOSING_LIMIT);
+    windDown();
     await closed;
     clearTimeout(timer);
   };

@@ -1,8 +1,8 @@
 import type { JWTPayload } from "jose";
 import { JOSEError } from "jose/errors";
 import { jwtVerify } from "jose/jwt/verify";
-import { VarveError } from "../../values/errors.ts";
-import { checkId } from "../../values/ids.ts";
+import { messageOf, VarveError } from "../../values/errors.ts";
+import { checkId, checkTenant } from "../../values/ids.ts";
 import { Problem } from "../problems.ts";
 import type { Caller } from "./access.ts";
 import { issuerKeys, type Keys, sharedKeys } from "./keys.ts";
@@ -25,7 +25,7 @@ export type JwtOptions =
 const CLOCK_TOLERANCE = 5;
 
 function invalidToken(reason: string): Problem {
-  return new Problem("unauthenticated", `The token is not valid: ${reason}.`, {
+  return new Problem("unauthenticated", `The token is not valid: ${reason}`, {
     headers: { "WWW-Authenticate": 'Bearer error="invalid_token"' },
   });
 }
@@ -57,13 +57,14 @@ export function tokenReader(options: JwtOptions): (request: Request) => Promise<
 }
 
 /** A claim that is there but unusable is refused. To ignore a tenant would be to widen the token. */
-function nameIn(payload: JWTPayload, claim: string): string | undefined {
+function nameIn(payload: JWTPayload, claim: "sub" | "tenant"): string | undefined {
   const value = payload[claim];
   if (value === undefined) return undefined;
   try {
-    return checkId(Number.isSafeInteger(value) ? String(value) : value, claim);
-  } catch {
-    throw invalidToken(`its "${claim}" claim must be text of 1 to 256 characters`);
+    const name = checkId(Number.isSafeInteger(value) ? String(value) : value, `Its "${claim}" claim`);
+    return claim === "tenant" ? checkTenant(name) : name;
+  } catch (error) {
+    throw invalidToken(messageOf(error));
   }
 }
 

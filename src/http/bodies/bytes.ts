@@ -3,6 +3,8 @@ import { brotliDecompress, unzip } from "node:zlib";
 import { malformed, Problem } from "../problems.ts";
 
 const MAX_BODY_BYTES = 1024 * 1024;
+/** A sender who is cut off while writing sees a broken connection and not the refusal, so it is heard out this far. */
+const MOST_DISCARDED = 16 * MAX_BODY_BYTES;
 
 const DECOMPRESSORS = new Map([
   ["gzip", promisify(unzip)],
@@ -41,8 +43,8 @@ async function receive(request: Request): Promise<Buffer> {
     // To cancel the body would close the connection before the refusal could be sent on it.
     for await (const chunk of request.body?.values({ preventCancel: true }) ?? []) {
       size += chunk.length;
-      if (size > MAX_BODY_BYTES) break;
-      chunks.push(chunk);
+      if (size <= MAX_BODY_BYTES) chunks.push(chunk);
+      if (size > MOST_DISCARDED) break;
     }
   } catch {
     throw malformed("The connection broke before the body ended.");
