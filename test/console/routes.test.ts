@@ -110,7 +110,10 @@ test("each version of a history has the state that the engine loads for it, on e
 test("a trimmed history begins after its base, and a restored one shows its deletion", async () => {
   const app = defineApp({ name: "bank", handlers: [{ ...account, trim: { keepEvents: 2 } }] });
   const { engine, call } = await open(app, { path: ":memory:", background: false });
-  await deposits(engine, "a", 3);
+  await engine.dispatch(OpenAccount({ accountId: "a", owner: "Ada" }));
+  for (let done = 0; done < 3; done++) await engine.dispatch(Deposit({ accountId: "a", amount: 1 }));
+  vi.spyOn(Date, "now").mockReturnValue(Date.now() + 2 * 86_400_000);
+  await engine.settle();
   await engine.deleteStream("account", "a");
   expect(await call("history", { handler: "account", id: "a" })).toMatchObject({ code: "stream-deleted" });
   await engine.restoreStream("account", "a");

@@ -46,7 +46,7 @@ const MENU: Readonly<Record<string, readonly (readonly [PageName & IconName, str
     ["consumers", "Consumers"],
     ["timeouts", "Timeouts"],
     ["parked", "Parked work"],
-    ["send", "Send a command"],
+    ["send", "Commands"],
   ],
 };
 

@@ -18,6 +18,9 @@ async function request<T>(name: string, query: Query, init: RequestInit): Promis
     const search = searchOf({ tenant: currentAddress().query.tenant, ...query });
     const headers = { [CONSOLE_HEADER]: "1", "content-type": "application/json" };
     const response = await fetch(`/console/api/${name}${search}`, { ...init, headers });
+    // What stands in front of the console, such as the check of its key, may refuse in plain text.
+    if (!response.headers.get("content-type")?.includes("json"))
+      return { problem: { code: "refused", detail: await response.text() } };
     const body: unknown = await response.json();
     return response.ok ? { data: body as T } : { problem: body as Problem };
   } catch {

@@ -24,6 +24,7 @@ export const LINE_HEIGHT = 17;
 /** The diagram's text is monospaced, so a width follows from a count of characters. */
 const LABEL_CHARACTER = 7.3;
 const NODE_CHARACTER = 8.6;
+const TRIES = 8;
 
 /** How a line leaves a node for a point: from its top or bottom, on that point's side, and straight for an arrowhead. */
 function exitOf({ x, y, width, height }: Box, towards: Point): Point[] {
@@ -68,7 +69,7 @@ function longest(names: readonly string[]): number {
   return Math.max(0, ...names.map(({ length }) => length));
 }
 
-export function drawingOf(flow: MessageFlow): Drawing {
+function arranged(flow: MessageFlow): Drawing {
   const graph = new Graph({ multigraph: true });
   graph.setGraph({ rankdir: "TB", nodesep: 20, edgesep: 14, ranksep: 84, marginx: 16, marginy: 16 });
   const nodes = flow.nodes.map((node) => {
@@ -90,17 +91,15 @@ export function drawingOf(flow: MessageFlow): Drawing {
     }));
   // Dagre writes each position into the object that it is given.
   for (const node of nodes) graph.setNode(`node ${node.id}`, node);
-  const boxOf = (id: string): (typeof nodes)[number] => graph.node(`node ${id}`);
+  const boxOf = (id: string): FlowNode & Box => graph.node(`node ${id}`);
   // Every loop closes with a process's command, so laying those out backwards keeps the aggregates in one row.
   const ends = edges.map((edge) => {
     const [from, to] = [boxOf(edge.from), boxOf(edge.to)];
     const [upper, lower] = from.kind === "process" && to.kind === "aggregate" ? [to, from] : [from, to];
+    graph.setEdge(`node ${upper.id}`, `node ${lower.id}`, edge, edge.kind);
     return { edge, upper, lower };
   });
-  // Dagre leaves two edges that join the same nodes as far apart as they were added.
-  ends.sort((a, b) => nodes.indexOf(a.lower) - nodes.indexOf(b.lower));
-  for (const { edge, upper, lower } of ends) graph.setEdge(`node ${upper.id}`, `node ${lower.id}`, edge, edge.kind);
-  layout(graph);
+  layout(graph, { useDynamic: false });
   const { width = 0, height = 0 } = graph.graph();
   const routed = ends.map(({ edge, upper, lower }) => {
     const falls = upper.y < lower.y;
@@ -109,4 +108,21 @@ export function drawingOf(flow: MessageFlow): Drawing {
     return { ...edge, path: pathOf(route, top, bottom, edges, top.id !== edge.from) };
   });
   return { width, height, nodes, edges: routed };
+}
+
+/** How far the lines run sideways, which is what makes them cross. */
+function tangleOf({ nodes, edges }: Drawing): number {
+  const across = new Map(nodes.map(({ id, x }) => [id, x]));
+  const ends = edges.flatMap(({ from, to, x }) => [from, to].map((id) => Math.abs((across.get(id) ?? x) - x)));
+  return ends.reduce((sum, distance) => sum + distance, 0);
+}
+
+/** Dagre's result depends much on the order of the edges, so a few orders are tried and the tidiest is kept. */
+export function drawingOf({ nodes, edges }: MessageFlow): Drawing {
+  const drawings = Array.from({ length: TRIES }, (_, turn) => {
+    const cut = Math.floor((edges.length * turn) / TRIES);
+    const turned = [...edges.slice(cut), ...edges.slice(0, cut)];
+    return arranged({ nodes, edges: turn % 2 === 0 ? turned : turned.reverse() });
+  });
+  return drawings.reduce((best, drawing) => (tangleOf(drawing) < tangleOf(best) ? drawing : best));
 }

@@ -5,6 +5,7 @@ import { linkTo } from "../data/address.ts";
 import { type Box, type Drawing, drawingOf, LINE_HEIGHT, timeoutsOf } from "../data/layout.ts";
 import { handlerLink } from "../parts/links.tsx";
 import { Page, type PageProps, Tag } from "../parts/page.tsx";
+import { Empty } from "../parts/states.tsx";
 import { counted } from "../parts/values.tsx";
 
 /** Below this share of its full size the diagram could not be read, so it scrolls instead. */
@@ -120,9 +121,13 @@ export function FlowPage({ app }: PageProps): VNode {
       about={`${size}. Choose a handler, a command or an event to open it.`}
       actions={["command", "event", "timeout"].map((kind) => <Tag key={kind} tone={kind} />)}
     >
-      <div class="card canvas">
-        <Diagram app={app} />
-      </div>
+      {app.handlers.length === 0 ? (
+        <Empty icon="flow" title="This app has no handlers" />
+      ) : (
+        <div class="card canvas">
+          <Diagram app={app} />
+        </div>
+      )}
     </Page>
   );
 }
