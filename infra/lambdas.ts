@@ -9,6 +9,8 @@ import { VARIABLES } from "../src/aws/deployment.ts";
 import { bundleFunctions, type FunctionKind } from "./bundling/bundles.ts";
 import type { FunctionOverrides, VarveProps } from "./props.ts";
 
+const NOT_BUNDLED = 'throw new Error("This stack was synthesized without bundling. Deploy it with cdk deploy.");';
+
 interface LambdaSpec {
   readonly kind: FunctionKind;
   /** What it is known by in `functions`. */
@@ -23,12 +25,14 @@ export class Lambdas {
   readonly #props: VarveProps;
   readonly #environment: Readonly<Record<string, string>>;
   readonly #removalPolicy: RemovalPolicy;
-  readonly #bundles: string;
+  readonly #bundles: string | undefined;
 
   constructor(scope: Construct, props: VarveProps, environment: Record<string, string>, removalPolicy: RemovalPolicy) {
     this.#props = props;
     this.#environment = environment;
     this.#removalPolicy = removalPolicy;
+    // The CDK asks for no bundles of a stack that it is only listing or destroying.
+    if (!Stack.of(scope).bundlingRequired) return;
     this.#bundles = join(Stage.of(scope)?.assetOutdir ?? "cdk.out", `bundles.${scope.node.addr}`);
     bundleFunctions(props.entry, this.#bundles, props.bundling);
   }
@@ -59,7 +63,7 @@ export class Lambdas {
       description: `${name} of the Varve app ${this.#props.app.name}`,
       runtime: Runtime.NODEJS_24_X,
       architecture: Architecture.ARM_64,
-      code: Code.fromAsset(join(this.#bundles, kind)),
+      code: this.#bundles ? Code.fromAsset(join(this.#bundles, kind)) : Code.fromInline(NOT_BUNDLED),
       handler: arns.length > 0 ? "secrets.handler" : "index.handler",
       timeout: Duration.seconds(seconds),
       role,
@@ -73,6 +77,10 @@ export class Lambdas {
         ...environment,
         ...(arns.length > 0 && { [VARIABLES.secrets]: Stack.of(scope).toJsonString(Object.fromEntries(arns)) }),
       },
+    });
+    Validations.of(lambda).acknowledge({
+      id: "AwsSolutions-L1",
+      reason: "The runtime is pinned to a long-term release, so that upgrading the CDK does not change it.",
     });
     this.byName[name] = lambda;
     return lambda;

@@ -66,8 +66,9 @@ export function hasPersonalData({ routing, handlers, upcasters }: App): boolean 
     ...handlers.flatMap((handler) => (handler.kind === "process" ? handler.timeouts : [])),
     ...upcasters.flatMap(({ from }) => from),
   ];
+  const states = handlers.flatMap((handler) => (handler.kind === "process" && handler.schema) || []);
   const forgets = [...routing.takes.values()].some((takes) => takes !== "all" && takes.has(SubjectForgotten.type));
-  return forgets || messages.some(({ schema }) => traitsOf(schema).personal);
+  return forgets || [...messages.map(({ schema }) => schema), ...states].some((schema) => traitsOf(schema).personal);
 }
 
 /** One of the variables that the construct always sets. */

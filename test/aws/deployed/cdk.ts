@@ -1,0 +1,84 @@
+import { execFile } from "node:child_process";
+import { randomUUID } from "node:crypto";
+import { mkdtemp, readFile, rm } from "node:fs/promises";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { fileURLToPath } from "node:url";
+import { promisify } from "node:util";
+import { CloudFormationClient, DescribeStackResourcesCommand } from "@aws-sdk/client-cloudformation";
+import { expect } from "vitest";
+import { ACCOUNT, clientConfig, emulatorEndpoint, emulatorEnvironment, REGION } from "../emulator/index.ts";
+
+export const ROOT = fileURLToPath(new URL("../../..", import.meta.url));
+
+/** Waits for a condition that the emulator's pollers, which sleep a second at a time, will bring about. */
+export const eventually = (read) => expect.poll(read, { timeout: 90_000, interval: 250 });
+
+function cdk(cwd: string, ...args: string[]) {
+  const program = join(ROOT, "node_modules/aws-cdk/bin/cdk");
+  return promisify(execFile)(process.execPath, [program, ...args], { cwd, env: emulatorEnvironment() });
+}
+
+/** Outside the checkout, so that it does not synthesize the bank first. */
+export async function bootstrap() {
+  await cdk(tmpdir(), "bootstrap", `aws://${ACCOUNT}/${REGION}`);
+}
+
+async function lambdaApi(method: string, path: string, body?: object) {
+  const response = await fetch(`${emulatorEndpoint()}/2015-03-31/${path}`, { method, body: JSON.stringify(body) });
+  const text = await response.text();
+  if (!response.ok || response.headers.has("x-amz-function-error")) throw new Error(`${method} ${path}: ${text}`);
+  return text ? JSON.parse(text) : undefined;
+}
+
+export type Deployed = Awaited<ReturnType<typeof deploy>>;
+
+/** Runs the real `cdk deploy`, of the app in cdk.json unless another is given. */
+export async function deploy(context: Record<string, string>, app?: string) {
+  const stack = `T${randomUUID().slice(0, 8)}`;
+  const out = await mkdtemp(join(tmpdir(), "varve-cdk-"));
+  const json = async (file) => JSON.parse(await readFile(join(out, file), "utf8"));
+  const settings = Object.entries({ ...context, stack }).flatMap(([key, value]) => ["-c", `${key}=${value}`]);
+  if (app) settings.push("--app", `node --import tsx ${app}`);
+  const files = ["--output", out, "--outputs-file", join(out, "outputs.json")];
+  const [outputs, template] = await cdk(ROOT, "deploy", "--require-approval", "never", ...files, ...settings)
+    .then(() => Promise.all([json("outputs.json"), json(`${stack}.template.json`)]))
+    .finally(() => rm(out, { recursive: true }));
+  const { StackResources } = await new CloudFormationClient(clientConfig()).send(
+    new DescribeStackResourcesCommand({ StackName: stack }),
+  );
+  const physical = Object.fromEntries(StackResources.map((each) => [each.LogicalResourceId, each.PhysicalResourceId]));
+  const find = (type, test) =>
+    Object.keys(template.Resources).find(
+      (id) => template.Resources[id].Type === type && test(template.Resources[id].Properties),
+    );
+  const functionId = (name) => find("AWS::Lambda::Function", ({ Description }) => Description.split(" ")[0] === name);
+  const stage = context.gateway === "rest" ? "api" : "$default";
+  const url = `${emulatorEndpoint()}/_aws/execute-api/${outputs[stack].ApiId}/${stage}`;
+
+  async function call(method: string, path: string, body?: object, headers = {}) {
+    const response = await fetch(url + path, {
+      method,
+      headers: { ...(body && { "content-type": "application/json" }), ...headers },
+      body: JSON.stringify(body),
+    });
+    const text = await response.text();
+    return { status: response.status, headers: response.headers, body: text ? JSON.parse(text) : undefined };
+  }
+
+  return {
+    stack,
+    url,
+    outputs: outputs[stack],
+    template,
+    physical,
+    functionId,
+    call,
+    invoke: (name: string, event = {}) =>
+      lambdaApi("POST", `functions/${physical[functionId(name)]}/invocations`, event),
+    switchRelay(Enabled: boolean) {
+      const mapping = find("AWS::Lambda::EventSourceMapping", ({ StartingPosition }) => StartingPosition);
+      return lambdaApi("PUT", `event-source-mappings/${physical[mapping]}`, { Enabled });
+    },
+  };
+}

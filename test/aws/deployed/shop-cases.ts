@@ -1,0 +1,149 @@
+import { randomUUID } from "node:crypto";
+import { CreateSecretCommand, SecretsManagerClient } from "@aws-sdk/client-secrets-manager";
+import { SignJWT } from "jose";
+import { expect, test } from "vitest";
+import { connectStack } from "../../../src/aws/connect.ts";
+import { transact } from "../../../src/engine/storage/transaction.ts";
+import { schedule } from "../../../src/engine/tasks/scheduling.ts";
+import { clientConfig, startFaultProxy } from "../emulator/index.ts";
+import { deploy, eventually } from "./cdk.ts";
+import { grantsOf, needsOf } from "./grants.ts";
+import app, { Stamped } from "./shop.ts";
+
+const FUNCTIONS = ["$api", "$relay", "$tick", "$feed", "cards", "welcome", "mailer", "till"];
+const SECRETS = { jwt: `jwt-${randomUUID()}`, mail: `mail-${randomUUID()}` };
+const mapValues = async (keys, make) =>
+  Object.fromEntries(await Promise.all(keys.map(async (key) => [key, await make(key)])));
+
+export async function deployShop() {
+  const manager = new SecretsManagerClient(clientConfig());
+  const secrets = await mapValues(Object.keys(SECRETS), async (name) => {
+    const input = { Name: randomUUID(), SecretString: SECRETS[name] };
+    return (await manager.send(new CreateSecretCommand(input))).ARN;
+  });
+  const proxies = await mapValues(FUNCTIONS, () => startFaultProxy());
+  const shop = JSON.stringify({ secrets, proxies: await mapValues(FUNCTIONS, (name) => proxies[name].endpoint) });
+  const deployed = await deploy({ shop }, "test/aws/deployed/shop-stack.ts");
+  const token = await new SignJWT({ scope: "commands:* read:* feed:* collect:* admin" })
+    .setProtectedHeader({ alg: "HS256" })
+    .setSubject("clerk")
+    .setExpirationTime("1h")
+    .sign(Buffer.from(SECRETS.jwt));
+  return {
+    ...deployed,
+    ...(await connectStack(app, { stack: deployed.stack, ...clientConfig() })),
+    proxies,
+    signed: (method, path, body?, headers = {}) =>
+      deployed.call(method, path, body, { authorization: `Bearer ${token}`, ...headers }),
+    stop: () => Promise.all(Object.values(proxies).map((proxy) => proxy.stop())),
+  };
+}
+
+/** These run in order. The last judges the calls that all the others led to. */
+export function shopCases(shop: () => Awaited<ReturnType<typeof deployShop>>) {
+  const card = (id) => shop().engine.view("cards").get(id);
+  const stamp = (body, query = "", headers = {}) => shop().signed("POST", `/commands/Stamp${query}`, body, headers);
+  async function eventsOf(handler, id) {
+    const events = [];
+    try {
+      for await (const event of shop().engine.read(handler, id)) events.push(event);
+    } catch (error) {
+      if (error.code !== "instance-not-found") throw error;
+    }
+    return events;
+  }
+
+  test("a token is checked against the secret, which is not in the template", async () => {
+    const { call, template } = shop();
+    const refused = await call("POST", "/commands/Stamp", { id: "a", count: 1 }, { origin: "https://shop.example" });
+    expect([refused.status, refused.headers.get("access-control-allow-origin")]).toEqual([401, "https://shop.example"]);
+    expect((await stamp({ id: "a", count: 1 }, "?wait=cards", { "idempotency-key": "k" })).status).toBe(200);
+    expect(JSON.stringify((await eventsOf("customer", "a"))[0].metadata)).toContain("clerk");
+    for (const secret of Object.values(SECRETS)) expect(JSON.stringify(template)).not.toContain(secret);
+  });
+
+  test("an integration has its secret when its module loads, and the bus carries no personal data", async () => {
+    const { signed, proxies } = shop();
+    expect((await signed("POST", "/commands/Register", { id: "ada", email: "ada@example.com" })).status).toBe(200);
+    await eventually(() => card("ada")).toEqual({ email: "ada@example.com", stamps: 1 });
+    expect(await eventsOf("mailer", "ada")).toMatchObject([{ data: { to: "ada@example.com", key: SECRETS.mail } }]);
+    const published = JSON.stringify(proxies.$relay.calls);
+    expect(published).toContain("Registered");
+    expect(published).not.toContain("ada@example.com");
+    const readers = FUNCTIONS.filter((name) => proxies[name].calls.some((call) => call.operation === "GetSecretValue"));
+    expect(readers).toEqual(["$api", "mailer"]);
+  });
+
+  test("a user's own function dispatches, and wakes the integration before it returns", async () => {
+    expect(await shop().invoke("till", { id: "bo", email: "bo@example.com" })).toMatchObject({ status: "queued" });
+    expect(shop().proxies.till.calls.at(-1).operation).toBe("SendMessageBatch");
+    await eventually(() => eventsOf("mailer", "bo")).toHaveLength(1);
+  });
+
+  test("a command whose wake is refused still succeeds, and the tick finds its task", async () => {
+    const { signed, proxies, invoke } = shop();
+    proxies.$api.inject("SendMessageBatch", { kind: "error", name: "AccessDenied" });
+    expect((await signed("POST", "/commands/SendMail", { id: "cy", email: "cy@example.com" })).status).toBe(202);
+    expect(proxies.$api.calls.at(-1)).toMatchObject({ operation: "SendMessageBatch", fault: "error" });
+    await invoke("$tick");
+    await eventually(() => eventsOf("mailer", "cy")).toHaveLength(1);
+  });
+
+  test("a failing handler parks one stream, until an operator discards the event", async () => {
+    const { signed } = shop();
+    await stamp({ id: "bad", count: 1, note: "smudged" });
+    await stamp({ id: "bad", count: 2 });
+    await stamp({ id: "good", count: 25 });
+    await eventually(() => card("good")).toEqual({ stamps: 25 });
+    await eventually(async () => (await signed("GET", "/admin/parked")).body.items).toHaveLength(1);
+    expect(await card("bad")).toBeUndefined();
+    const [{ id }] = (await signed("GET", "/admin/parked")).body.items;
+    expect((await signed("POST", `/admin/parked/${id}/discard`)).status).toBeLessThan(300);
+    await eventually(() => card("bad")).toEqual({ stamps: 2 });
+  });
+
+  test("an event too large for the bus travels as a pointer, and still arrives", async () => {
+    await stamp({ id: "large", count: 1, note: Array.from({ length: 3000 }, () => randomUUID()).join("") });
+    await eventually(() => card("large")).toEqual({ stamps: 1 });
+  });
+
+  test("a rebuild runs on the projection's function, and readers switch to it", async () => {
+    const { engine, signed } = shop();
+    await engine.replaceEvent("customer", "bad", { version: 1, event: Stamped({}), by: "clerk" });
+    const generation = await engine.admin.rebuild("cards");
+    await eventually(async () => (await engine.admin.status())[0]).toMatchObject({ generation, building: undefined });
+    await eventually(async () => (await signed("GET", "/views/cards/bad")).body).toEqual({ stamps: 3 });
+  });
+
+  test("the tick runs upkeep itself: a subject is forgotten, and the view is told", async () => {
+    const { core, invoke } = shop();
+    const cause = { correlationId: randomUUID(), metadata: {}, depth: 0 };
+    await transact(core, (tx) => schedule(tx, { owner: "$upkeep", work: { kind: "forget", subject: "ada", cause } }));
+    await invoke("$tick");
+    await eventually(() => card("ada")).toBeUndefined();
+  });
+
+  test("every call that each function made is granted by its role", async () => {
+    const { signed, proxies, engine } = shop();
+    const event = { specversion: "1.0", id: "e1", source: "/till", type: "sale" };
+    const headers = { "content-type": "application/cloudevents+json", "fossil-stream": "sales" };
+    expect((await signed("POST", "/collect", event, headers)).status).toBe(200);
+    expect((await signed("GET", "/admin/lag")).status).toBe(200);
+    expect((await signed("POST", "/admin/reconcile")).status).toBeLessThan(300);
+    await eventually(async () => (await engine.admin.status()).some(({ reconciling }) => reconciling)).toBe(false);
+
+    const needs = Object.fromEntries(
+      FUNCTIONS.map((name) => [name, [...new Set(proxies[name].calls.flatMap(needsOf))]]),
+    );
+    for (const name of FUNCTIONS) {
+      const granted = grantsOf(shop(), name);
+      expect(needs[name], name).not.toEqual([]);
+      expect(
+        needs[name].filter((need) => !granted.has(need)),
+        name,
+      ).toEqual([]);
+    }
+    expect(needs.cards).toContainEqual(expect.stringMatching(/^dynamodb:ConditionCheckItem .*Keys/));
+    expect(needs.welcome).toContainEqual(expect.stringMatching(/^dynamodb:ConditionCheckItem .*Events/));
+  });
+}

@@ -1,0 +1,152 @@
+import { execFile } from "node:child_process";
+import { once } from "node:events";
+import { mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, symlinkSync, writeFileSync } from "node:fs";
+import { createServer } from "node:http";
+import { tmpdir } from "node:os";
+import { join, resolve } from "node:path";
+import { json } from "node:stream/consumers";
+import { pathToFileURL } from "node:url";
+import { promisify } from "node:util";
+import { afterAll, beforeAll, describe, expect, test } from "vitest";
+import { buildFunction } from "../../infra/bundling/build.ts";
+import { bundleFunctions } from "../../infra/bundling/bundles.ts";
+import { emulatorEnvironment } from "../aws/emulator/index.ts";
+
+const BUDGET = 650_000;
+const folder = mkdtempSync(join(tmpdir(), "varve-bundle-"));
+
+/** An AWS in which every table is empty and every write succeeds. */
+const calls = [];
+const REPLIES = { PutEvents: { Entries: [{ EventId: "1" }] }, GetSecretValue: { SecretString: "key" } };
+const aws = createServer(async (request, response) => {
+  const operation = request.headers["x-amz-target"].split(".").at(-1);
+  calls.push({ operation, input: await json(request) });
+  const reply = operation === "SendMessageBatch" ? { Successful: [], Failed: [] } : (REPLIES[operation] ?? {});
+  response.writeHead(200, { "content-type": "application/x-amz-json-1.0" }).end(JSON.stringify(reply));
+});
+
+beforeAll(() => once(aws.listen(0, "127.0.0.1"), "listening"));
+afterAll(() => {
+  aws.close();
+  rmSync(folder, { recursive: true });
+});
+
+/** Imports a bundle in plain Node, far from any node_modules, and invokes it once. */
+async function invoke(file, event, variables = {}) {
+  const deployment = {
+    app: "shop",
+    name: "shop",
+    tables: { events: "e", state: "s", keys: "k" },
+    queues: "https://q/0/",
+  };
+  const program = `
+    const { handler } = await import(${JSON.stringify(pathToFileURL(file))});
+    const result = await handler(${JSON.stringify(event)}, { getRemainingTimeInMillis: () => 200000 });
+    console.log(JSON.stringify({ result }));`;
+  const env = {
+    ...emulatorEnvironment(`http://127.0.0.1:${aws.address().port}`),
+    VARVE_DEPLOYMENT_shop: JSON.stringify(deployment),
+    VARVE_API: JSON.stringify({ auth: "none", longPoll: 0 }),
+    ...variables,
+  };
+  calls.length = 0;
+  const { stdout } = await promisify(execFile)(process.execPath, ["--input-type=module", "-e", program], {
+    env,
+    cwd: folder,
+  });
+  const lines = stdout
+    .trim()
+    .split("\n")
+    .map((line) => JSON.parse(line));
+  return { result: lines.pop().result, metrics: lines, operations: calls.map(({ operation }) => operation) };
+}
+
+const post = (command, data) => ({
+  version: "2.0",
+  rawPath: `/commands/${command}`,
+  headers: { "content-type": "application/json" },
+  requestContext: { http: { method: "POST" } },
+  body: JSON.stringify(data),
+});
+
+/** The code that a cold start parses: the entry point, and all that it imports without waiting to be asked. */
+function eagerCode(directory) {
+  const files = new Set(["index.mjs"]);
+  const read = (file) => readFileSync(join(directory, file), "utf8");
+  for (const file of files)
+    for (const [, next] of read(file).matchAll(/(?:from|import)\s*"\.\/([^"]+)"/g)) files.add(next);
+  return [...files].map(read).join("");
+}
+
+describe.each([true, false])("with minify %s", (minify) => {
+  const out = join(folder, `minify-${minify}`);
+  beforeAll(() => bundleFunctions("test/aws/deployed/shop.ts", out, { minify }));
+
+  test("a command passes through the API, the relay and a consumer", async () => {
+    const api = await invoke(join(out, "api/index.mjs"), post("Stamp", { id: "a", count: 1 }));
+    expect(api).toMatchObject({ result: { statusCode: 200 }, operations: ["Query", "PutItem"] });
+    expect(api.metrics).toMatchObject([{ Deployment: "shop", Latency: [expect.any(Number)] }]);
+
+    const Records = [{ eventName: "INSERT", dynamodb: { NewImage: calls[1].input.Item } }];
+    expect((await invoke(join(out, "relay/index.mjs"), { Records })).operations).toEqual([
+      "DescribeEventBus",
+      "PutEvents",
+    ]);
+
+    const message = { messageId: "m", body: `{"detail":${calls[1].input.Entries[0].Detail}}` };
+    const variables = { VARVE_OWNER: "cards", VARVE_SECRETS: '{"MAIL_KEY":"arn"}' };
+    const consumer = await invoke(join(out, "queue/secrets.mjs"), { Records: [message] }, variables);
+    expect([consumer.operations[0], consumer.result]).toEqual(["GetSecretValue", { batchItemFailures: [] }]);
+    expect(JSON.stringify(calls)).toContain('\\"stamps\\":1');
+  });
+
+  test("the tick runs, and loads the SQS client to wake what it started", async () => {
+    const { metrics, operations } = await invoke(join(out, "tick/index.mjs"), {});
+    expect(metrics).toMatchObject([{ Parked: [0] }]);
+    expect(operations).toContain("SendMessageBatch");
+  });
+});
+
+describe("the API's bundle", () => {
+  /** The bank, with its import of zod written in another way, and any other files. */
+  async function bankWith(name, zodImport, files = {}) {
+    const source = join(folder, name);
+    mkdirSync(source);
+    symlinkSync(resolve("node_modules"), join(source, "node_modules"));
+    for (const file of readdirSync("examples/bank").filter((each) => each.endsWith(".ts"))) {
+      const text = readFileSync(join("examples/bank", file), "utf8")
+        .replace('import * as z from "zod"', zodImport)
+        .replace('"varve"', JSON.stringify(resolve("src/index.ts")));
+      writeFileSync(join(source, file), text);
+    }
+    for (const [file, text] of Object.entries(files)) writeFileSync(join(source, file), text);
+    const outdir = join(folder, `${name}-out`);
+    const entries = { function: resolve("functions/api.ts"), secrets: resolve("functions/secrets.ts") };
+    await buildFunction({ app: join(source, "app.ts"), ...entries, outdir, minify: true, external: [] });
+    return eagerCode(outdir);
+  }
+
+  test.each([
+    ["namespace", 'import * as z from "zod"'],
+    ["named", 'import { z } from "zod"'],
+  ])("is within its budget with a %s import of zod, and leaves out what is rarely needed", async (name, zodImport) => {
+    const code = await bankWith(name, zodImport);
+    expect(Buffer.byteLength(code)).toBeLessThan(BUDGET);
+    expect(
+      ["DynamoDB_20120810", "AmazonSQS", "GetSecretValue", "Entr\\xE9e invalide"].filter((text) => code.includes(text)),
+    ).toEqual(["DynamoDB_20120810"]);
+  });
+
+  test("keeps only the locales that the app uses, when zod is passed around", async () => {
+    const shared = 'import * as z from "zod"; z.config(z.locales.fr()); globalThis.zod = z; export { z };';
+    const code = await bankWith("shared", 'import { z } from "./zod.ts"', { "zod.ts": shared });
+    expect(["Entr\\xE9e invalide", "Ung\\xFCltige Eingabe"].map((text) => code.includes(text))).toEqual([true, false]);
+  });
+});
+
+test("an entry that is missing, or has no default export, is refused with what to do", () => {
+  expect(() => bundleFunctions("nowhere.ts", join(folder, "none"))).toThrow(/There is no file .*nowhere.ts/);
+  expect(() => bundleFunctions("examples/bank/views.ts", join(folder, "none"))).toThrow(
+    /export the app as its default/,
+  );
+});

@@ -1,0 +1,218 @@
+import { mkdtempSync, readFileSync, rmSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { CompositeEngine, TemplateContent } from "@aws/cloudformation-validate";
+import { App, RemovalPolicy, Stack } from "aws-cdk-lib";
+import { Vpc } from "aws-cdk-lib/aws-ec2";
+import { Secret } from "aws-cdk-lib/aws-secretsmanager";
+import { Topic } from "aws-cdk-lib/aws-sns";
+import { AwsSolutionsChecks } from "cdk-nag";
+import { defineAggregate, defineApp, defineEvent, defineProjection } from "varve";
+import { Varve } from "varve/cdk";
+import { afterAll, describe, expect, test } from "vitest";
+import * as z from "zod";
+import bank from "../../examples/bank/app.ts";
+import shop, { cards, customer, mailer } from "../aws/deployed/shop.ts";
+
+const folder = mkdtempSync(join(tmpdir(), "varve-template-"));
+const validator = new CompositeEngine();
+afterAll(() => {
+  validator.free();
+  rmSync(folder, { recursive: true });
+});
+
+const secretIn = (stack, name) =>
+  Secret.fromSecretCompleteArn(stack, name, `arn:aws:secretsmanager:us-east-1:000000000000:secret:${name}-AbCdEf`);
+
+/** Nothing is bundled here. bundle.test.ts does that. */
+function construct(props = (_stack) => ({})) {
+  const cdk = new App({ outdir: mkdtempSync(join(folder, "out-")), context: { "aws:cdk:bundling-stacks": [] } });
+  const stack = new Stack(cdk, "Test");
+  const varve = new Varve(stack, "App", { app: bank, entry: "examples/bank/app.ts", auth: "iam", ...props(stack) });
+  return { cdk, varve };
+}
+
+function synth(props?) {
+  const { cdk, varve } = construct(props);
+  const { template } = cdk.synth().getStackByName("Test");
+  const all = (type, idPart = "") =>
+    Object.entries(template.Resources)
+      .filter(([id, { Type }]) => Type === `AWS::${type}` && id.includes(idPart))
+      .map(([id, { Properties, ...resource }]) => ({ id, ...resource, ...Properties }));
+  /** The policies that mention something, by the part of the construct that they belong to. */
+  const holders = (text) =>
+    all("IAM::Policy")
+      .filter((policy) => JSON.stringify(policy.PolicyDocument).includes(text))
+      .map(({ id }) => /^App(?:Worker)?(\w+?)Role/.exec(id)[1])
+      .sort();
+  return { cdk, varve, template, all, holders };
+}
+
+const cors = { origins: ["https://example.com"] };
+const plain = synth();
+const rest = synth(() => ({ gateway: "rest", cors }));
+const full = synth((stack) => ({
+  app: shop,
+  auth: { jwt: { secret: secretIn(stack, "jwt") } },
+  alarmTopic: Topic.fromTopicArn(stack, "Alarms", "arn:aws:sns:us-east-1:000000000000:alarms"),
+  defaults: { environment: { STAGE: "test" } },
+  functions: {
+    mailer: { secrets: { MAIL_KEY: secretIn(stack, "mail") }, memorySize: 256, environment: { FROM: "shop" } },
+    cards: {
+      vpc: Vpc.fromVpcAttributes(stack, "Vpc", {
+        vpcId: "vpc-0123456789abcdef0",
+        availabilityZones: ["us-east-1a"],
+        privateSubnetIds: ["subnet-0123456789abcdef0"],
+        privateSubnetRouteTableIds: ["rtb-0123456789abcdef0"],
+      }),
+      batchSize: 100,
+      maxConcurrency: 2,
+    },
+  },
+}));
+const open = synth(() => ({ auth: "none", removalPolicy: RemovalPolicy.DESTROY }));
+
+describe.each(Object.entries({ plain, rest, full, open }))("the %s template", (_, { cdk, template }) => {
+  test("passes CloudFormation's validator", () => {
+    const { diagnostics } = validator.validateTemplate(new TemplateContent(JSON.stringify(template)));
+    expect(diagnostics.filter(({ severity }) => severity === "ERROR" || severity === "FATAL")).toEqual([]);
+  });
+
+  test("passes cdk-nag's AwsSolutions pack", () => {
+    const { violations } = new AwsSolutionsChecks().validateScope(cdk);
+    expect(
+      violations.map(({ ruleName, violatingResources }) => [ruleName, violatingResources[0].constructPath]),
+    ).toEqual([]);
+  });
+});
+
+test("tables are retained, and all but the keys can be recovered to a point in time", () => {
+  const tables = plain
+    .all("DynamoDB::Table")
+    .map((table) => [
+      /^App([A-Z][a-z]+)/.exec(table.id)[1],
+      [table.DeletionPolicy, table.PointInTimeRecoverySpecification.PointInTimeRecoveryEnabled],
+    ]);
+  expect(Object.fromEntries(tables)).toEqual({
+    Events: ["Retain", true],
+    State: ["Retain", true],
+    Keys: ["Retain", false],
+  });
+  expect(plain.all("Logs::LogGroup").map(({ RetentionInDays }) => RetentionInDays)).toEqual(Array(9).fill(30));
+});
+
+test("each role has only what its function needs", () => {
+  expect(plain.holders("AppKeys")).toEqual([]);
+  expect(full.holders("AppKeys")).toEqual(["Api", "Tick", "cards", "mailer", "welcome"]);
+  expect(full.holders("secret:mail")).toEqual(["mailer"]);
+  expect(full.holders("secret:jwt")).toEqual(["Api"]);
+  expect(plain.holders("events:PutEvents")).toEqual(["Relay"]);
+  expect(plain.holders("AppWorkernotifierQueue")).toEqual(["Api", "Tick", "notifier", "settlement"]);
+  const onEvents = plain
+    .all("IAM::Policy", "balances")[0]
+    .PolicyDocument.Statement.filter(({ Resource }) => JSON.stringify(Resource).includes("AppEvents"));
+  expect(onEvents.flatMap(({ Action }) => Action).sort()).toEqual([
+    "dynamodb:GetItem",
+    "dynamodb:Query",
+    "dynamodb:Scan",
+  ]);
+});
+
+test("IAM guards every route but a browser's preflight, and with no auth admin is off", () => {
+  expect(plain.all("ApiGatewayV2::Route").map(({ AuthorizationType }) => AuthorizationType)).toEqual(["AWS_IAM"]);
+  const methods = rest.all("ApiGateway::Method").map((method) => `${method.HttpMethod} ${method.AuthorizationType}`);
+  expect(methods).toEqual(["ANY AWS_IAM", "OPTIONS NONE"]);
+  const settings = ({ all }) => JSON.parse(all("Lambda::Function", "AppApi")[0].Environment.Variables.VARVE_API);
+  expect([settings(open).admin, settings(plain).admin, settings(plain).cors]).toEqual([false, true, undefined]);
+});
+
+test("an integration's function outlasts its time limit, and takes its overrides", () => {
+  expect(full.all("Lambda::Function", "mailer")).toMatchObject([
+    {
+      Timeout: 160,
+      MemorySize: 256,
+      Runtime: "nodejs24.x",
+      Architectures: ["arm64"],
+      RecursiveLoop: "Allow",
+      Handler: "secrets.handler",
+      Environment: { Variables: { STAGE: "test", FROM: "shop" } },
+    },
+  ]);
+  expect(full.all("SQS::Queue", "mailer")[0].VisibilityTimeout).toBe(6 * 160);
+  expect(full.all("Lambda::Function", "cards")[0].VpcConfig.SubnetIds).toEqual(["subnet-0123456789abcdef0"]);
+  const longest = defineApp({ name: "shop", handlers: [{ ...mailer, timeLimit: "14m" }] });
+  expect(construct(() => ({ app: longest })).varve.functions.mailer.timeout.toSeconds()).toBe(880);
+});
+
+test("queues report partial failures, and the stream does not", () => {
+  const mappings = plain.all("Lambda::EventSourceMapping");
+  expect(mappings.filter(({ FunctionResponseTypes }) => !FunctionResponseTypes)).toMatchObject([
+    { StartingPosition: "TRIM_HORIZON", DestinationConfig: { OnFailure: expect.anything() } },
+  ]);
+  expect(mappings).toHaveLength(6);
+});
+
+test("every alarm tells the topic, and has a step in the runbook", () => {
+  const runbook = readFileSync("docs/runbook.md", "utf8");
+  const alarms = full.all("CloudWatch::Alarm");
+  const steps = new Set(alarms.map(({ AlarmDescription }) => /See "(\w+)"/.exec(AlarmDescription)[1]));
+  expect(steps.size).toBe(9);
+  for (const step of steps) expect(runbook).toContain(`\n## ${step}\n`);
+  expect(alarms.filter(({ AlarmActions }) => AlarmActions?.length !== 1)).toEqual([]);
+});
+
+test("renaming a handler that keeps its key replaces nothing", () => {
+  const identities = (projection) => {
+    const { template } = synth(() => ({ app: defineApp({ name: "shop", handlers: [customer, projection] }) }));
+    return Object.entries(template.Resources).map(([id, { Properties }]) => [id, Properties?.QueueName]);
+  };
+  expect(identities({ ...cards, name: "loyalty" })).toEqual(identities(cards));
+});
+
+test("a consumer of very many events gets several rules, each within the limit on a pattern", () => {
+  const events = Array.from({ length: 120 }, (_, n) => defineEvent(`SomethingRatherLongHasHappened${n}`, z.object({})));
+  const cases = Object.fromEntries(events.map(({ type }) => [type, () => ({})]));
+  const source = defineAggregate({
+    name: "source",
+    commands: [],
+    events,
+    id: {},
+    initial: {},
+    decide: {},
+    evolve: cases,
+  });
+  const sink = defineProjection({ name: "sink", events, document: z.object({}), on: cases });
+  const { all } = synth(() => ({ app: defineApp({ name: "many", handlers: [source, sink] }) }));
+  const patterns = all("Events::Rule", "sink").map(({ EventPattern }) => EventPattern);
+  expect(patterns).toHaveLength(3);
+  for (const pattern of patterns) expect(JSON.stringify(pattern).length).toBeLessThanOrEqual(2048);
+  expect(patterns.flatMap((pattern) => pattern["detail-type"])).toEqual([
+    "$unreadable",
+    ...events.map(({ type }) => type),
+  ]);
+});
+
+test("rules are deployed before the tick, the tick before consumers, and the API last", () => {
+  const after = (part) => plain.all("Lambda::Function", part)[0].DependsOn.join();
+  expect(after("Tick")).toContain("AppWorkerbalancesRule1");
+  expect(after("balances")).toContain("AppTickFunction");
+  expect(after("settlement")).toContain("AppWorkernotifierFunction");
+  expect(after("AppApi")).toContain("AppWorkersettlementFunction");
+});
+
+test.each([
+  [{ auth: undefined }, /Choose auth/],
+  [{ auth: { jwt: { secret: "hunter2" } } }, /must be a Secrets Manager secret/],
+  [{ auth: { jwt: { issuer: "https://id.example.com" } } }, /both an issuer and an audience/],
+  [{ gateway: "REST" }, /Choose "http" or "rest"/],
+  [{ longPoll: "1m" }, /25s at most/],
+  [{ cors: { origins: ["example.com"] } }, /is not an origin/],
+  [
+    { functions: { balance: {} } },
+    /no function "balance". There are settlement, notifier, balances, totals, \$feed, \$api/,
+  ],
+  [{ functions: { $api: { batchSize: 5 } } }, /has no queue/],
+  [{ functions: { notifier: { secrets: { KEY: "text" } } } }, /Secret KEY of "notifier"/],
+])("%j is refused, with what to do", (props, message) => {
+  expect(() => construct(() => props)).toThrow(message);
+});
