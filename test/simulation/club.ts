@@ -188,6 +188,10 @@ function visitor(random, tenant) {
   return random.pick([
     other(`forget ${memberId}`, (engine) => engine.forget(memberId, { tenant })),
     other(`delete ${id}`, (engine) => engine.deleteStream(aggregate, id, { tenant })),
+    other(`delete and restore ${id}`, async (engine) => {
+      await engine.deleteStream(aggregate, id, { tenant });
+      await engine.restoreStream(aggregate, id, { tenant });
+    }),
     other(`restore ${id}`, (engine) => engine.restoreStream(aggregate, id, { tenant })),
     other(`replace v${replacement.version} of ${table}`, async (engine) => {
       await engine.replaceEvent(tab, table, replacement, { tenant });

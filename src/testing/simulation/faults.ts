@@ -60,10 +60,13 @@ export class Faults {
     }
   }
 
-  /** If the fault strikes here, returns the randomness to shape it with. It draws from `luck` once either way. */
-  strikes(kind: FaultKind, luck: Random, where: () => string): Random | undefined {
+  /**
+   * If the fault strikes here, returns the randomness to shape it with. It draws from `luck` once either way.
+   * `weight` makes up for an opportunity that seldom comes.
+   */
+  strikes(kind: FaultKind, luck: Random, where: () => string, weight: number = 1): Random | undefined {
     const drawn = luck.fraction();
-    if (drawn >= (this.#rates.get(kind) ?? 0) || this.#only?.includes(drawn) === false) return undefined;
+    if (drawn >= weight * (this.#rates.get(kind) ?? 0) || this.#only?.includes(drawn) === false) return undefined;
     this.struck.push(drawn);
     this.counts[kind]++;
     this.#note(() => `! ${kind}: ${where()}`);

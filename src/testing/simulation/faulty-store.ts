@@ -12,6 +12,9 @@ export interface Machine {
   crash(): void;
 }
 
+/** A run has a few scans and hundreds of queries. */
+const SCAN_WEIGHT = 5;
+
 const fault = (code: ErrorCode): VarveError => new VarveError(code, `The simulated store failed with ${code}.`);
 
 /** A cursor that passes over nothing, where the range has room for one. */
@@ -57,12 +60,13 @@ export function faultyStore(world: World, machine: Machine, by: Invocation, luck
     where: () => string,
     read: (limit?: number) => Promise<ItemPage>,
     emptyCursor: (page: ItemPage) => string | undefined,
+    weight?: number,
   ): Promise<ItemPage> {
     const page = await read();
     if (page.items.length === 0) return page;
     const next = emptyCursor(page);
-    if (next !== undefined && faults.strikes("empty page", luck, where)) return { items: [], next };
-    const short = page.items.length > 1 ? faults.strikes("short page", luck, where) : undefined;
+    if (next !== undefined && faults.strikes("empty page", luck, where, weight)) return { items: [], next };
+    const short = page.items.length > 1 ? faults.strikes("short page", luck, where, weight) : undefined;
     return short ? read(short.int(1, page.items.length - 1)) : page;
   }
 
@@ -81,7 +85,7 @@ export function faultyStore(world: World, machine: Machine, by: Invocation, luck
     scan(table, from) {
       const where = (): string => `${by.name} scans the ${table} table`;
       const read = (limit?: number): Promise<ItemPage> => journal.store.scan(table, limit ? { ...from, limit } : from);
-      return call(where, () => cutShort(where, read, () => from?.after));
+      return call(where, () => cutShort(where, read, () => from?.after, SCAN_WEIGHT));
     },
     write(writes) {
       const where = (): string => `${by.name} writes ${writes.length === 1 ? "1 item" : `${writes.length} items`}`;

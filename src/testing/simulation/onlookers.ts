@@ -32,7 +32,7 @@ export function loadOrAbsence(engine: Engine, stream: Stream): Promise<Extract<S
   });
 }
 
-/** Reads states, views and the feed, and starts rebuilds, while the workload writes. */
+/** Reads states, views and the feed, and starts rebuilds and reconciles, while the workload writes. */
 export class Onlookers {
   readonly sightings: Sighting[] = [];
   readonly #cluster: Cluster;
@@ -56,6 +56,11 @@ export class Onlookers {
       const { name } = random.chance(0.5) ? probe : random.pick(projections);
       this.#cluster.world.note(() => `an operator rebuilds ${name}`);
       await this.#read("a rebuild", (engine) => engine.admin.rebuild(name));
+    }
+    if (random.chance(0.02)) {
+      const { name } = random.pick(app.routing.consumers);
+      this.#cluster.world.note(() => `an operator reconciles ${name}`);
+      await this.#read("a reconcile", (engine) => engine.admin.reconcile(name));
     }
   }
 

@@ -46,6 +46,8 @@ export interface SimulateOptions<A extends App = App> {
   readonly stubs?: Stubs<A>;
   /** How many copies of the app run at once, 3 by default. */
   readonly nodes?: number;
+  /** Set it to false to get a failure at once, with its whole history. */
+  readonly shrink?: boolean;
   /** Kinds of fault to leave out. */
   readonly without?: readonly FaultKind[];
   /** How long the app runs on after it has recovered, for timeouts that are still pending. The default is 1 hour. */

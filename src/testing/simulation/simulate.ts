@@ -51,7 +51,8 @@ export async function runSeeds(app: App, settings: Settings): Promise<Simulation
     const plan: Plan = { seed, actions, kinds };
     const run = new Run(app, settings, plan);
     const violation = await run.play();
-    if (violation) throw errorFor(app, plan, await shrink(app, settings, { plan, run, violation }));
+    const failure = violation && { plan, run, violation };
+    if (failure) throw errorFor(app, plan, settings.shrink === false ? failure : await shrink(app, settings, failure));
     const { journal, faults, storeCalls } = run.world;
     report.actions += actions.length;
     report.commits += journal.entries.reduce((sum, { commits }) => sum + commits.length, 0);
@@ -75,10 +76,11 @@ function checkSettings({ seed = 1, seeds = 1, nodes = 3, without = [], runOnFor 
 }
 
 function errorFor(app: App, whole: Plan, { plan, run, violation }: Failure): Error {
+  const shrunk = `, shrunk from ${whole.actions.length} actions to ${plan.actions.filter(Boolean).length}`;
   const message = [
     `App "${app.name}" failed its simulation with seed ${plan.seed}. To run it again, pass { seed: ${plan.seed} }.`,
     `${violation.rule}: ${violation.message}`,
-    `The history, shrunk from ${whole.actions.length} actions to ${plan.actions.filter(Boolean).length}. Faults are marked with "!".`,
+    `The history${plan === whole ? "" : shrunk}. Faults are marked with "!".`,
     run.world.history().join("\n"),
   ].join("\n\n");
   return Object.assign(new AssertionError({ message }), {

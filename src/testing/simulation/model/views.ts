@@ -51,10 +51,14 @@ function checkSwitch(streams: Streams, projection: Projection, entries: readonly
       if (purgedBy && purgedBy.position <= next.shown) continue;
       for (const [index, { type }] of commit.events.entries()) {
         const position = [commit.version + index, 0] as const;
-        demand(!streams.isFor(projection, stream, type) || !covers(had, position) || covers(has, position), "G10", () => {
-          const event = `v${position[0]} of ${streams.name(stream)}`;
-          return `Readers of "${projection.name}" were moved to a generation that lacked ${event}, which they had seen.`;
-        });
+        demand(
+          !streams.isFor(projection, stream, type) || !covers(had, position) || covers(has, position),
+          "G10",
+          () => {
+            const event = `v${position[0]} of ${streams.name(stream)}`;
+            return `Readers of "${projection.name}" were moved to a generation that lacked ${event}, which they had seen.`;
+          },
+        );
       }
     }
   }
@@ -92,7 +96,9 @@ export async function checkView(
     checkSwitch(streams, projection, entries, lives[index] as Life, life);
   if (!compare) return;
   const { generation, begun, shown } = lives.at(-1) as Life;
-  const taken = streams.commits.filter(({ commit }) => commit.events.some(({ type }) => streams.isFor(projection, commit.stream, type)));
+  const taken = streams.commits.filter(({ commit }) =>
+    commit.events.some(({ type }) => streams.isFor(projection, commit.stream, type)),
+  );
   // A view may rightly have either form of an event that was replaced or purged while it was being made.
   const isOpen = ({ rewrites, purgedBy }: Stored): boolean =>
     (projection !== probe && rewrites.some(({ position }) => position > begun)) ||
@@ -104,7 +110,10 @@ export async function checkView(
     const view = plainView(projection, documents);
     for (const stored of commits.filter(({ purgedBy }) => !purgedBy || purgedBy.position > begun)) {
       for (const event of await streams.eventsOf(stored, entries.length)) {
-        if (!streams.isFor(projection, stored.commit.stream, event.type) || skipped({ key, generation }, stored.commit.stream, [event.version, 0]))
+        if (
+          !streams.isFor(projection, stored.commit.stream, event.type) ||
+          skipped({ key, generation }, stored.commit.stream, [event.version, 0])
+        )
           continue;
         try {
           await (projection.on[event.type] ?? projection.on["*"])?.(view, event.data, event);
