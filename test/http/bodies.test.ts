@@ -47,6 +47,10 @@ describe("a JSON body", () => {
     ["of another type", "application/xml", "<a/>", 415, "application/xml"],
     ["that is plain text", "text/plain", "hello", 415, "text/plain"],
     ["with a comma too many", JSON_TYPE, '{\n"id":"i",\n}', 400, "line 3, column 1"],
+    ["with a comma too many in a list", JSON_TYPE, '{"value":["a,]",]}', 400, "comma too many at line 1, column 16"],
+    ["with NaN", JSON_TYPE, '{"id":"i",\n"value":NaN}', 400, "outside double quotes at line 2, column 9"],
+    ["with no value", JSON_TYPE, '{"value":}', 400, "a value is missing"],
+    ["after a comment, and labelled as a form", FORM, `// note\n${text}`, 400, "line 1, column 1"],
     ["that is cut short and labelled as a form", FORM, '{"id":', 400, "not valid JSON"],
     ["in the shell's quotes", FORM, `'${text}'`, 400, "inside quotes"],
     ["that is empty", JSON_TYPE, "", 400, "id: "],
@@ -208,7 +212,7 @@ describe("a form", () => {
     [
       "escapes and a last line break",
       { a: z.string(), b: z.string() },
-      "a=Zo%C3%AB+é%2B=&&b=100%\r\n",
+      "a=Zo%C3%AB+é%2B=&&b=100% \r\n\r\n",
       { a: "Zoë é+=", b: "100%" },
     ],
   ])("has its %s typed by the schema", async (_, shape, body, expected) => {

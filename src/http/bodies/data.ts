@@ -30,6 +30,8 @@ async function readBody(request: Request): Promise<{ readonly json: Json } | { r
     // The Windows command line keeps the single quotes around curl's argument.
     if (/^\s*['"][{[]/.test(text))
       throw invalid("The body", [{ path: "", message: "It is JSON inside quotes. Remove them" }]);
+    // No field's name has a brace. This is JSON with something in front of it, and the parser will say where.
+    if (/^[^=]*\{/.test(text) && type.essence === URLENCODED) return { json: parseJson(text) };
     if (type.essence === URLENCODED) return { form: urlencodedEntries(text, charset) };
   }
   const given = type.essence ? `The Content-Type is ${type.essence}` : "There is no Content-Type";

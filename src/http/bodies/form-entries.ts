@@ -14,9 +14,9 @@ export function urlencodedEntries(text: string, declared: string | undefined): E
       if (!ascii.includes("%")) return ascii;
       return decodeText(Buffer.from(ascii.replace(/%([0-9a-f]{2})/gi, byte), "latin1"), charset, "The form");
     });
-  // A form that is sent from a file ends with the file's last line break.
+  // Space that is meant is escaped. Bare space at the ends comes from the file that a form was sent from.
   return text
-    .replace(/\r?\n$/, "")
+    .trim()
     .split("&")
     .filter(Boolean)
     .map((pair) => {

@@ -6,6 +6,8 @@ import { malformed } from "../problems.ts";
 export const ROUNDED = "This number has more digits than can be kept, and would be rounded";
 
 const TOKENS = /("[^"\\]*(?:\\.[^"\\]*)*")(\s*:)?|(-?\d[\d.eE+-]*)|[{}[\],]/g;
+/** Passes over what JSON can hold, and captures anything else. */
+const STRAYS = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.eE+-]*|true|false|null|[ \t\r\n{}[\]:]+|,(?!\s*[,\]])|(.)/gs;
 
 export function looksLikeJson(text: string): boolean {
   return /^\s*[{[]/.test(text);
@@ -33,13 +35,18 @@ export function parseJson(text: string): Json {
 
 /** The parser's own message can quote the body, and so a password. Only its wording and position are passed on. */
 function syntaxError(text: string, message: string): string {
+  const at = (position: number): string => {
+    const lines = text.slice(0, position).split("\n");
+    return `at line ${lines.length}, column ${(lines.at(-1)?.length ?? 0) + 1}`;
+  };
   const [, reason, position] = /^([^"]+?)(?: in JSON)? at position (\d+)/.exec(message) ?? [];
-  if (reason === undefined) {
-    if (message.startsWith("Unexpected end")) return "it ends too soon";
-    return "it has something other than a value where one belongs. Look for missing double quotes, or a comma too many";
+  if (reason !== undefined) return `${reason} ${at(Number(position))}`;
+  if (message.startsWith("Unexpected end")) return "it ends too soon";
+  for (const { 1: stray, index } of text.matchAll(STRAYS)) {
+    if (stray === ",") return `there is a comma too many ${at(index)}`;
+    if (stray) return `there is text outside double quotes ${at(index)}. JSON has no comments, NaN or Infinity`;
   }
-  const lines = text.slice(0, Number(position)).split("\n");
-  return `${reason} at line ${lines.length}, column ${(lines.at(-1)?.length ?? 0) + 1}`;
+  return "a value is missing";
 }
 
 /** `text` is known to be valid, so its tokens are enough to follow the path. */

@@ -77,7 +77,7 @@ async function* frames(
 ): AsyncGenerator<string, undefined> {
   const { engine, request, access } = call;
   const end = (): void => stop.abort();
-  const lifetime = Math.min(longPoll ?? Infinity, (access.expiresAt?.getTime() ?? Infinity) - systemClock.now());
+  const lifetime = Math.min(longPoll ?? Infinity, (access.expiresAt?.getTime() || Infinity) - systemClock.now());
   if (lifetime < Infinity) void systemClock.sleep(lifetime, stop.signal).then(end);
   request.signal.addEventListener("abort", end);
   const batches = engine.feed.follow({ ...filter, after: first.position, signal: stop.signal });
