@@ -168,6 +168,13 @@ describe("a stale cache", () => {
     expect(await (await stale()).dispatch(add("c", 1), { retry: { attempts: 1 } })).toMatchObject({ version: 3 });
   });
 
+  test("does not decide which of several commands is the one rejected", async () => {
+    const mine = world(bare);
+    await mine.engine.dispatch(add("a", 1));
+    await mine.another().engine.dispatch(add("a", -1));
+    expect(await mine.engine.dispatchAll([add("a", -1), add("b", -1)])).toMatchObject({ status: "rejected", id: "a" });
+  });
+
   test("does not answer a load", async () => {
     expect((await (await stale()).load(counter, "c")).version).toBe(2);
   });

@@ -1,7 +1,7 @@
 import { defineApp, defineProjection, type FailurePolicy, VarveError } from "varve";
 import { expect, test } from "vitest";
 import * as z from "zod";
-import { Added, add, counter, counting, tally, tallyOf } from "./counter.ts";
+import { Added, add, bare, counter, counting, tally, tallyOf } from "./counter.ts";
 import { world } from "./world.ts";
 
 /** The projection throws on the amount 13, after it has written one of its two documents. */
@@ -54,6 +54,14 @@ test("after a restart, a fix and a retry, the result is that of a run with no fa
   expect(await made.documents()).toEqual({ "*": [28], bad: [1, 13, 2, 3, 5], good: [4] });
   expect((await engine.admin.parked()).items).toEqual([]);
   expect(await engine.admin.status()).toMatchObject([{ held: 0 }, { held: 0 }]);
+});
+
+test("a held stream goes on when its projection leaves the app and comes back", async () => {
+  const made = await failing();
+  await made.after(0);
+  await made.another(bare).after("1m");
+  await made.another(counting).after("1h");
+  expect(await made.documents()).toMatchObject({ bad: [1, 13, 2, 3] });
 });
 
 test("a failure that passes is not parked", async () => {

@@ -96,7 +96,7 @@ async function attempt(
     const decided = await decide(target, before, order, cause);
     const recordsNothing = isRejection(decided) || !decided.commit;
     // Without a commit there is no condition to expose a stale guess, and a read is cheaper than a check.
-    if (cached && recordsNothing) return { streams: [], witness: false };
+    if (guessing && recordsNothing) return { streams: [], witness: false };
     if (isRejection(decided)) {
       outcome = { rejection: decided, index, personal: before.subjects.length > 0 };
       effects.length = 0;

@@ -32,6 +32,8 @@ const RUNNERS: { readonly [Kind in Work["kind"]]: (core: Core, task: Task<Kind>)
   forget: runForget,
 };
 
+const ORPHAN_RECHECK = 3_600_000;
+
 /** The tasks that are due by a time, earliest first. */
 export async function* dueTasks(core: Core, until: number): AsyncGenerator<TaskRef> {
   for await (const item of mergedItems(core.store, dueRanges(until), 500)) yield taskRefOf(item) as TaskRef;
@@ -53,7 +55,7 @@ export async function runTask(core: Core, ref: TaskRef): Promise<void> {
   const links = "cause" in task.work && task.work.cause.traceparent ? [task.work.cause.traceparent] : [];
   try {
     await core.tracer.span({ name: `${task.work.kind} ${name}`, attributes: { "varve.handler": name }, links }, () =>
-      runnerFor(core, task)(core, task),
+      runWork(core, task),
     );
   } catch (error) {
     if (isVarveError(error) && error.retryable) throw error;
@@ -63,14 +65,26 @@ export async function runTask(core: Core, ref: TaskRef): Promise<void> {
   }
 }
 
-function runnerFor({ app }: Core, task: Task): (core: Core, task: Task) => Promise<void> {
+function runWork(core: Core, task: Task): Promise<void> {
+  const { app } = core;
   const { owner, work, skip } = task;
-  const hasOwner = app.routing.byKey.has(owner) || owner === OWN.upkeep || (owner === OWN.feed && app.feed);
-  // A command's process may be waiting for it, so it is settled even when its integration is gone.
-  if (hasOwner || (skip && work.kind === "command"))
-    return RUNNERS[work.kind] as (core: Core, task: Task) => Promise<void>;
-  if (skip || work.kind === "scan" || work.kind === "step") return (core) => proceed(core, task);
-  if (work.kind === "remove" || work.kind === "compact")
-    return RUNNERS[work.kind] as (core: Core, task: Task) => Promise<void>;
-  throw new NeedsOperator(`The app no longer has a handler with the key "${owner}". Restore it, or discard this.`);
+  const run = (): Promise<void> => (RUNNERS[work.kind] as (core: Core, task: Task) => Promise<void>)(core, task);
+  if (app.routing.byKey.has(owner) || owner === OWN.upkeep || (owner === OWN.feed && app.feed)) return run();
+  // The task's owner has left the app.
+  switch (work.kind) {
+    case "step":
+    case "scan":
+      // A held stream or a half-built generation would wait for ever if the consumer came back without its task.
+      return proceed(core, task, work, ORPHAN_RECHECK);
+    case "command":
+    case "timeout":
+      if (!skip)
+        throw new NeedsOperator(
+          `The app no longer has a handler with the key "${owner}". Restore it, or discard this.`,
+        );
+      // A process may be waiting for the command, so that is settled and not just deleted.
+      return work.kind === "command" ? run() : proceed(core, task);
+    default:
+      return run();
+  }
 }
