@@ -1,6 +1,7 @@
 import { afterAll, beforeAll, describe } from "vitest";
 import { bankCases, gatewayCases } from "./deployed/bank-cases.ts";
 import { bootstrap, type Deployed, deploy } from "./deployed/cdk.ts";
+import { cliCases } from "./deployed/cli-cases.ts";
 import { deployShop, shopCases } from "./deployed/shop-cases.ts";
 
 // Deploying is slow, so all that needs a stack is run from this one file.
@@ -22,8 +23,7 @@ afterAll(() => shop?.stop());
 describe("the bank behind an HTTP API", () => {
   gatewayCases(() => http);
   bankCases(() => http);
-
-  // CLI TESTS GO HERE: run `varve <command> --stack ${http.stack}` in ROOT, with emulatorEnvironment().
+  cliCases(() => http);
 });
 
 describe("the bank behind a REST API", () => gatewayCases(() => rest));

@@ -80,9 +80,12 @@ async function exportStore(options: ExportOptions, given: string | undefined): P
   });
 }
 
+/** An export ends the stream that it is given, and standard output must stay open. */
 function standardOutput(): Writable {
-  if (!process.stdout.isTTY) return process.stdout;
-  return new Writable({ write: (lines, _, done) => process.stdout.write(printableLines(String(lines)), done) });
+  const { stdout } = process;
+  return new Writable({
+    write: (chunk, _, done) => stdout.write(stdout.isTTY ? printableLines(String(chunk)) : chunk, done),
+  });
 }
 
 /** The name is taken only by a whole export that is on the disk, so a failure never costs the backup before it. */

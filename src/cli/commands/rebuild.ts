@@ -33,8 +33,10 @@ function rebuild(options: ScanOptions, name: string): Promise<ExitCode> {
   return withSession(options, async (session) => {
     const { app, admin } = session.engine;
     const { version } = handlerOf(app, name, "projection");
-    const underWay = (await admin.status()).find((consumer) => consumer.name === name)?.building;
-    const resumed = !options.restart && underWay?.version === version ? underWay.generation : undefined;
+    const { building, generation: active } = (await admin.status()).find((consumer) => consumer.name === name) ?? {};
+    // A new projection's catch-up is no rebuild: it fills the generation that readers see.
+    const underWay = building?.version === version && building.generation !== active;
+    const resumed = underWay && !options.restart ? building.generation : undefined;
     const generation = resumed ?? (await admin.rebuild(name));
     note(`${resumed ? "Going on with" : "Building"} generation ${generation} of ${name}, for every tenant.`);
     const obstacle = options.wait ? await followScans(session, "building", [name]) : undefined;
