@@ -1,3 +1,4 @@
+import { createHash } from "node:crypto";
 import * as z from "zod";
 import { decodePayload } from "../definitions/schemas/payload.ts";
 import type { Commit, Stream } from "../records/commit.ts";
@@ -5,7 +6,7 @@ import { LARGEST_NUMBER } from "../records/keys.ts";
 import type { Base } from "../records/snapshot.ts";
 import { messageOf, VarveError } from "../values/errors.ts";
 import { checkId, checkTenant } from "../values/ids.ts";
-import { isPlainObject, type Json, type JsonObject } from "../values/json.ts";
+import { canonicalJson, isPlainObject, type Json, type JsonObject } from "../values/json.ts";
 
 export const EXPORT_FORMAT = 1;
 
@@ -102,6 +103,17 @@ export function lineError(number: number, message: string, cause?: unknown): Var
   return new VarveError("invalid-input", `Line ${number}: ${message}`, { cause, details: { line: number } });
 }
 
+/** It is of the values and not the text, so it survives another encoding, spacing or order of keys. */
+function sumOf(line: object): string {
+  return createHash("sha256").update(canonicalJson(line)).digest("hex").slice(0, 8);
+}
+
+/** Each record has a sum of its own, so that damage is found before it is stored and not at the end of the file. */
+export function lineText(line: Line): string {
+  const isRecord = line.kind !== "varve-export" && line.kind !== "end";
+  return `${JSON.stringify(isRecord ? { ...line, sum: sumOf(line) } : line)}\n`;
+}
+
 /** Throws an error that names the line, unless the text is one of an export's lines. */
 export function parseLine(source: string, number: number): Line {
   let value: unknown;
@@ -116,8 +128,12 @@ export function parseLine(source: string, number: number): Line {
   if (value.kind === "varve-export" && typeof value.format === "number" && value.format > EXPORT_FORMAT) {
     throw lineError(number, `The export has format ${value.format}, and this release reads format 1. Upgrade Varve.`);
   }
+  const { sum, ...line } = value;
+  if (sum !== undefined && sum !== sumOf(line)) {
+    throw lineError(number, 'It has changed since it was exported. If that was meant, remove its "sum".');
+  }
   try {
-    return checkIds(decodePayload(LINE, value, `The ${value.kind.slice(0, 20)} line`) as Line);
+    return checkIds(decodePayload(LINE, line, `The ${value.kind.slice(0, 20)} line`) as Line);
   } catch (cause) {
     throw lineError(number, messageOf(cause), cause);
   }

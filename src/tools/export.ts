@@ -10,7 +10,7 @@ import { type Commit, isCommit, lastVersion, type Stream, streamKey, unpackCommi
 import { type Base, baseSlot } from "../records/snapshot.ts";
 import { keySlot } from "../records/subject-key.ts";
 import { checkTenant } from "../values/ids.ts";
-import { type BaseLine, type CommitLine, EXPORT_FORMAT, type KeyLine, type Line } from "./export-format.ts";
+import { type BaseLine, type CommitLine, EXPORT_FORMAT, type KeyLine, type Line, lineText } from "./export-format.ts";
 import { streamGroups } from "./stream-walk.ts";
 
 export interface ExportSummary {
@@ -54,7 +54,7 @@ export async function exportEvents(core: Core, output: Writable, options: Export
 async function* chunksOf(lines: AsyncIterable<Line>): AsyncGenerator<string> {
   let chunk = "";
   for await (const line of lines) {
-    chunk += `${JSON.stringify(line)}\n`;
+    chunk += lineText(line);
     if (chunk.length < CHUNK_LENGTH) continue;
     yield chunk;
     chunk = "";

@@ -204,10 +204,12 @@ describe("an import", () => {
     expect(await club.engine.load(meters, id)).toMatchObject({ version: 1, state: { total: 100n } });
   });
 
-  test("refuses a commit with the same id and other data", async () => {
+  test("refuses a line that was changed, unless its sum is removed, and then refuses it over the original", async () => {
     const { core } = empty();
+    const changed = `${file}`.replace('"value":8', '"value":80');
+    await expect(load(core, changed)).rejects.toThrow(/^Line \d+: It has changed since it was exported/);
     await load(core, file);
-    await expect(load(core, `${file}`.replace('"value":8', '"value":80'))).rejects.toThrow("differs from the store's");
+    await expect(load(core, changed.replaceAll(/,"sum":"\w+"/g, ""))).rejects.toThrow("differs from the store's");
   });
 
   test("refuses a gap, and notices a missing last commit", async () => {
