@@ -22,7 +22,9 @@ export function fingerprint(code: (...parameters: never[]) => unknown): string {
   const expression = [source, `{${source}}`].find(parses);
   if (expression === undefined) return fingerprintOfText(`${code.name} ${source}`);
   const small = minify(`fingerprint = (${expression}\n)`);
-  const plainNames = [...small.matchAll(NUMBERED), ...small.matchAll(IMPORTED)].map(([used, name]) => [used, name]);
+  const plainNames = [...small.matchAll(NUMBERED), ...small.matchAll(IMPORTED)]
+    .filter(([, name]) => parses(`async () => { "use strict"; let ${name}; }`))
+    .map(([used, name]) => [used, name]);
   const plain = minify(small, Object.fromEntries(plainNames));
   return fingerprintOfText(minify(`${plain}void "${ballastFor(plain)}"`));
 }

@@ -1,3 +1,4 @@
+import { StreamPurged } from "../definitions/built-in-events.ts";
 import { OWN } from "../definitions/routing.ts";
 import type { Core } from "../engine/core.ts";
 import { streamName } from "../engine/names.ts";
@@ -139,6 +140,8 @@ async function reconcile(tx: Transaction, entry: NumberedCommit, item: Item | un
   const { stream } = commit;
   if (!item && commit.version <= ((await tx.peek(baseSlot(stream)))?.version ?? 0)) return;
   const stored = item && unpackCommit(item, stream);
+  // Both stores end a deletion's grace period on their own, each with a commit of its own.
+  if (stored && stored.parent === commit.parent && [stored, commit].every(isPurge)) return;
   const replacedAt = ({ events }: Commit, index: number): number => events[index]?.replaced?.at ?? -1;
   const agrees = (event: Commit["events"][number], index: number): boolean =>
     replacedAt(commit, index) !== replacedAt(stored as Commit, index) ||
@@ -151,6 +154,10 @@ async function reconcile(tx: Transaction, entry: NumberedCommit, item: Item | un
   const rewritten = packCommit({ ...stored, attributes: commit.attributes, events }, `+${tx.core.newId()}`);
   tx.include({ op: "put", table: "events", item: rewritten, if: { tag: (item as Item).tag } });
   tx.delete(snapshotSlot(stream));
+}
+
+function isPurge({ events }: Commit): boolean {
+  return events[0]?.type === StreamPurged.type;
 }
 
 function refusal({ core }: Transaction, { commit, number }: NumberedCommit, reason: string): VarveError {

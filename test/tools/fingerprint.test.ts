@@ -28,6 +28,7 @@ test.each([
   ['() => "step2"', '() => "step3"'],
   ["(a) => add(a)", "(a) => subtract(a)"],
   ["(a) => applyV2(a)", "(a) => applyV3(a)"],
+  ['() => import_log.default("new2")', '() => import_log.default("new3")'],
   ["(a, b) => a", "(a, b) => b"],
 ])("%s differs from %s", (one, other) => {
   expect(of(one)).not.toBe(of(other));

@@ -186,6 +186,18 @@ describe("an import", () => {
     expect(await all()).toEqual(before);
   });
 
+  test("of a later export agrees about a stream that both stores have purged since", async () => {
+    const [from, to] = [empty(), empty()];
+    await measure(from, "m", 1);
+    await from.engine.deleteStream(meters, "m");
+    await load(to.core, await exported(from.core));
+    for (const { clock, engine } of [from, to]) {
+      clock.time += 16 * DAY;
+      await engine.settle();
+    }
+    expect(await load(to.core, await exported(from.core))).toMatchObject({ commits: 0, skipped: 1 });
+  });
+
   test("takes a later replacement of an event, and never undoes one", async () => {
     const [from, to] = [empty(), empty()];
     await measure(from, "m", 1);
