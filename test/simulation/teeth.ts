@@ -30,7 +30,8 @@ export const ignoringConditions = (chosen: (write: Write) => boolean) =>
   );
 
 export const ofCommits = (write: Write) => write.table === "events";
-export const ofDocuments = is("documents");
+export const ofConsumers = is("consumer");
+const ofDocuments = is("documents");
 export const ofFeedPages = is("feed");
 
 export const checkpointApart = inParts((writes) =>

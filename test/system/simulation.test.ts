@@ -35,7 +35,7 @@ test("so does an app with tenants, erasure, deletion, trimming, replacement and 
 describe("within the same seeds, the simulator catches", () => {
   test.each([
     ["a commit that ignores its condition", teeth.ignoringConditions(teeth.ofCommits), /^G1$/],
-    ["a document that ignores its condition", teeth.ignoringConditions(teeth.ofDocuments), /^G4$/],
+    ["a step that ignores its conditions", teeth.ignoringConditions(teeth.ofConsumers), /^G4$/],
     ["a page of the feed that ignores its condition", teeth.ignoringConditions(teeth.ofFeedPages), /^G9$/],
     ["a checkpoint written apart from its documents", teeth.checkpointApart, /^G4$/],
     ["a lost receipt", teeth.losingReceipts, /^G3$/],

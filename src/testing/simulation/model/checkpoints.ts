@@ -23,6 +23,9 @@ export function covers(checkpoint: Checkpoint | undefined, [version, part]: Posi
   );
 }
 
+/** The part that is named when an event failed before its parts were known. */
+export const ALL_PARTS = Number.MAX_SAFE_INTEGER;
+
 const SKIPPED = new Set(shelfRanges("skipped").map(({ pk }) => pk));
 
 export type Skipped = (consumer: ConsumerId, stream: Stream, position: Position) => boolean;
@@ -40,7 +43,7 @@ export function skippedIn(entries: readonly Entry[]): Skipped {
         work.generation === generation &&
         streamKey(work.stream) === streamKey(stream) &&
         work.failedAt?.[0] === version &&
-        (work.failedAt[1] === part || work.failedAt[1] === Number.MAX_SAFE_INTEGER),
+        (work.failedAt[1] === part || work.failedAt[1] === ALL_PARTS),
     );
 }
 

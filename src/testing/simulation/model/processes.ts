@@ -1,19 +1,21 @@
 import type { Process } from "../../../definitions/process.ts";
-import { isRejection } from "../../../definitions/rejection.ts";
 import { traitsOf } from "../../../definitions/schemas/shape.ts";
 import { unpack } from "../../../records/body.ts";
 import type { Stream } from "../../../records/commit.ts";
-import { type Checkpoint, checkpointSlot } from "../../../records/consumer.ts";
+import { type Checkpoint, type ConsumerId, checkpointSlot } from "../../../records/consumer.ts";
 import { processSlot } from "../../../records/process-instance.ts";
 import { isParked, type Task, taskRefOf } from "../../../records/task.ts";
 import { MAX_SKEW } from "../cluster.ts";
 import type { Change, Entry } from "../journal.ts";
 import { demand, demandEqual } from "../violation.ts";
-import type { Call, World } from "../world.ts";
-import { covers, type Skipped } from "./checkpoints.ts";
-import { areStoredAs, checkState, isStoredAs, wasCurrent } from "./decisions.ts";
+import type { World } from "../world.ts";
+import { ALL_PARTS, covers, type Skipped } from "./checkpoints.ts";
+import { checkCall, checkDecided } from "./commands.ts";
+import { isStoredAs } from "./decisions.ts";
 import { Instance, type Reacted } from "./instance.ts";
 import type { Streams } from "./streams.ts";
+
+const consumerId = ({ key }: Process): ConsumerId => ({ key, generation: 1 });
 
 /**
  * Goes through the journal write by write, keeping plain process instances beside the engine's. A write that moves a
@@ -37,7 +39,7 @@ export class Processes {
     this.#skipped = skipped;
     for (const process of streams.app.handlers.filter((handler) => handler.kind === "process")) {
       for (const stream of streams.all)
-        this.#checkpoints.set(checkpointSlot({ key: process.key, generation: 1 }, stream).pk, [process, stream]);
+        this.#checkpoints.set(checkpointSlot(consumerId(process), stream).pk, [process, stream]);
     }
   }
 
@@ -95,22 +97,15 @@ export class Processes {
     for (const stored of this.#streams.of(stream)) {
       if (stored.commit.version <= reached || stored.commit.version > to.version + 1) continue;
       for (const event of await this.#streams.eventsOf(stored, entry.by.from)) {
-        if (!this.#streams.isFor(process, stream, event.type)) continue;
-        const isDue = (part: number): boolean =>
-          covers(to, [event.version, part]) &&
-          !covers(from, [event.version, part]) &&
-          !this.#skipped({ key: process.key, generation: 1 }, stream, [event.version, part]);
-        if (
-          !covers(to, [event.version, 0]) ||
-          this.#skipped({ key: process.key, generation: 1 }, stream, [event.version, -1])
-        )
-          continue;
-        for (const [part, id] of [
-          ...new Set([process.route[event.type]?.(event.data, event) ?? []].flat()),
-        ].entries()) {
+        const { type, version, data } = event;
+        const skipped = (part: number): boolean => this.#skipped(consumerId(process), stream, [version, part]);
+        if (!this.#streams.isFor(process, stream, type) || !covers(to, [version, 0]) || skipped(ALL_PARTS)) continue;
+        const ids = new Set([process.route[type]?.(data, event) ?? []].flat());
+        for (const [part, id] of [...ids].entries()) {
+          if (!covers(to, [version, part]) || covers(from, [version, part]) || skipped(part)) continue;
           const instance = this.#instance(process.key, stream.tenant, id);
-          if (isDue(part) && instance.admits(event.type))
-            this.#react(entry, instance, event.eventId, "G4", `v${event.version} of ${event.stream}`);
+          if (instance.admits(type))
+            this.#react(entry, instance, event.eventId, "G4", `v${version} of ${event.stream}`);
         }
       }
     }
@@ -146,44 +141,19 @@ export class Processes {
       () => `${about()} ran when ${next?.type ?? "nothing"} was next.`,
     );
     if (skip) return;
-    const commit = entry.commits[0];
-    const call = this.#lastCall(entry, (one) =>
-      one.kind === "decide"
-        ? !called &&
-          (commit ? one.commitId === commit.id : one.by === entry.by && one.correlationId === cause.correlationId)
-        : one.kind === "call" && one.by === entry.by,
-    );
-    const refused = !call && !commit && app.middleware.length > 0;
-    const outcome = call?.kind === "react" ? undefined : call?.outcome;
-    const rejected = refused || (!commit && isRejection(outcome));
-    demand(
-      rejected || (outcome && areStoredAs(app, outcome, commit?.events ?? [])),
-      called ? "G7" : "G5",
-      () => `${about()} was ended without its events being recorded.`,
-    );
-    demand(
-      call?.kind !== "call" || call.key === id,
-      "G7",
-      () => `${about()} was called with a key that is not its own.`,
-    );
-    if (call?.kind === "decide" && !commit) {
-      const since = this.#made.get(id) ?? 0;
-      demand(
-        wasCurrent(this.#streams, call, since, entry.position),
-        "G2",
-        () => `${about()} was decided on a stale state.`,
-      );
-      await checkState(this.#streams, call, since, entry.position, about());
-    }
+    const calls = this.#world.calls.slice(0, entry.calls);
+    const rejected = await (called
+      ? checkCall(this.#streams, entry, calls, id, about)
+      : checkDecided(this.#streams, entry, calls, { cause, since: this.#made.get(id) ?? 0 }, about));
     if (rejected && instance) this.#react(entry, instance, "rejection", "G5", `the rejection of "${command.type}"`);
   }
 
   /** The handler must have been called for this write, with the state that all its earlier inputs led to. */
   #react(entry: Entry, instance: Instance, input: string, rule: string, what: string): Reacted {
     const { process, id, name } = instance;
-    const call = this.#lastCall(
-      entry,
-      (one) =>
+    const call = this.#world.calls.findLast(
+      (one, index) =>
+        index < entry.calls &&
         one.kind === "react" &&
         one.by === entry.by &&
         one.input === input &&
@@ -195,10 +165,6 @@ export class Processes {
     if (!erasable) demandEqual(call.state, instance.state, "G4", () => `${name} took ${what} with the wrong state.`);
     instance.apply(call);
     return call;
-  }
-
-  #lastCall({ calls }: Entry, fits: (call: Call) => boolean): Call | undefined {
-    return this.#world.calls.findLast((call, index) => index < calls && fits(call));
   }
 
   #instance(key: string, tenant: string, id: string): Instance {

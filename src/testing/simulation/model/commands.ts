@@ -1,0 +1,57 @@
+import { isRejection } from "../../../definitions/rejection.ts";
+import type { Cause } from "../../../records/message.ts";
+import type { Entry } from "../journal.ts";
+import { demand } from "../violation.ts";
+import type { Call } from "../world.ts";
+import { areStoredAs, checkState, type Decision, wasCurrent } from "./decisions.ts";
+import type { Streams } from "./streams.ts";
+
+/** The write that ends a command's task must hold what its handler gave. Returns whether that was a rejection. */
+function checkOutcome(
+  { app }: Streams,
+  { commits: [commit] }: Entry,
+  outcome: Decision["outcome"] | undefined,
+  rule: string,
+  about: () => string,
+): boolean {
+  // Only middleware can end a command without its handler being called.
+  const rejected = !commit && (outcome ? isRejection(outcome) : app.middleware.length > 0);
+  const recorded = outcome && areStoredAs(app, outcome, commit?.events ?? []);
+  demand(rejected || recorded, rule, () => `${about()} was ended without its events being recorded.`);
+  return rejected;
+}
+
+/** Checks the end of a command for an integration, and returns whether it was rejected. */
+export function checkCall(
+  streams: Streams,
+  entry: Entry,
+  calls: readonly Call[],
+  taskId: string,
+  about: () => string,
+): boolean {
+  const call = calls.filter((one) => one.kind === "call").findLast(({ by }) => by === entry.by);
+  demand(!call || call.key === taskId, "G7", () => `${about()} was called with a key that is not its own.`);
+  return checkOutcome(streams, entry, call?.outcome, "G7", about);
+}
+
+/** The same for an aggregate. With no commit to guard it, the state must have been current `since` the command was issued. */
+export async function checkDecided(
+  streams: Streams,
+  entry: Entry,
+  calls: readonly Call[],
+  { cause, since }: { readonly cause: Cause; readonly since: number },
+  about: () => string,
+): Promise<boolean> {
+  const [commit] = entry.commits;
+  const decision = calls
+    .filter((one) => one.kind === "decide")
+    .findLast(({ commitId, by, correlationId }) =>
+      commit ? commitId === commit.id : by === entry.by && correlationId === cause.correlationId,
+    );
+  if (decision && !commit) {
+    const current = wasCurrent(streams, decision, since, entry.position);
+    demand(current, "G2", () => `${about()} was decided on a stale state.`);
+    await checkState(streams, decision, since, entry.position, about());
+  }
+  return checkOutcome(streams, entry, decision?.outcome, "G5", about);
+}
