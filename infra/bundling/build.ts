@@ -14,8 +14,7 @@ export interface Job {
 
 /** CommonJS dependencies call `require` for Node's own modules, and an ES module has none. */
 const BANNER =
-  'import{createRequire as __createRequire}from"node:module";const require=__createRequire(import.meta.url),' +
-  "__filename=import.meta.filename,__dirname=import.meta.dirname;";
+  'import{createRequire as __createRequire}from"node:module";const require=__createRequire(import.meta.url);';
 
 export async function buildFunction(job: Job): Promise<void> {
   const modules: Plugin = {
@@ -37,6 +36,7 @@ export async function buildFunction(job: Job): Promise<void> {
     target: "node20",
     // The SDK's ES modules can be tree-shaken, and its CommonJS cannot.
     mainFields: ["module", "main"],
+    define: { __dirname: "import.meta.dirname", __filename: "import.meta.filename" },
     banner: { js: BANNER },
     minify: job.minify,
     external: [...job.external],

@@ -20,7 +20,7 @@ export interface BundlingOptions {
 
 /** A module of this package, which is TypeScript in a checkout and JavaScript once installed. */
 function ownModule(path: string): string {
-  return fileURLToPath(new URL(path + extname(import.meta.url), import.meta.url));
+  return fileURLToPath(new URL(path + extname(fileURLToPath(import.meta.url)), import.meta.url));
 }
 
 /** Bundles each kind of function with the app at `entry`, into a folder of its name within `folder`. */

@@ -12,6 +12,8 @@ const HORIZON = 75_000;
 const MOST_WAKES = 10_000;
 /** The alarm needs only to know that there is some, and each one counted is a read. */
 const MOST_PARKED = 1000;
+/** Of each shift, so that listing a long backlog cannot take all of it. */
+const KEPT_FOR_UPKEEP = 5000;
 const LONGEST_FLUSH = 20_000;
 
 /** Runs each minute. Everything else only hurries the work that this would find. */
@@ -37,7 +39,7 @@ export function tickFunction(runtime: Runtime): LambdaHandler<unknown, void> {
     // One part's fault must not keep the others from running, minute after minute.
     const parts = await Promise.allSettled([
       worker.prepare(),
-      wakeDue(end),
+      wakeDue(end - KEPT_FOR_UPKEEP),
       countParked(core).then((count) => metrics.record("Parked", count)),
     ]);
     const faulted = await workShift(host, worker, ({ owner }) => !host.hasQueue(owner), end);

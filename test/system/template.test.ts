@@ -15,6 +15,8 @@ import bank from "../../examples/bank/app.ts";
 import shop, { cards, customer, mailer } from "../aws/deployed/shop.ts";
 
 const folder = mkdtempSync(join(tmpdir(), "varve-template-"));
+/** Those of a new project. The bank, which the emulator tests deploy, has none. */
+const FLAGS = JSON.parse(readFileSync("node_modules/aws-cdk-lib/recommended-feature-flags.json", "utf8"));
 const validator = new CompositeEngine();
 afterAll(() => {
   validator.free();
@@ -26,7 +28,10 @@ const secretIn = (stack, name) =>
 
 /** Nothing is bundled here. bundle.test.ts does that. */
 function construct(props = (_stack) => ({})) {
-  const cdk = new App({ outdir: mkdtempSync(join(folder, "out-")), context: { "aws:cdk:bundling-stacks": [] } });
+  const cdk = new App({
+    outdir: mkdtempSync(join(folder, "out-")),
+    context: { ...FLAGS, "aws:cdk:bundling-stacks": [] },
+  });
   const stack = new Stack(cdk, "Test");
   const varve = new Varve(stack, "App", { app: bank, entry: "examples/bank/app.ts", auth: "iam", ...props(stack) });
   return { cdk, varve };

@@ -84,6 +84,12 @@ export function bankCases(deployed: () => Deployed) {
     return connection.engine;
   }
 
+  async function notified(accountId) {
+    const { feed } = await operator();
+    const notifications = async () => (await feed.read({ types: ["OwnerNotified"], limit: 1000 })).events;
+    await eventually(async () => (await notifications()).filter(({ id }) => id === accountId)).toHaveLength(1);
+  }
+
   test("40 concurrent withdrawals never overdraw an account", async () => {
     const { open, send, balance } = teller(deployed());
     const accountId = await open(250);
@@ -106,10 +112,7 @@ export function bankCases(deployed: () => Deployed) {
     const [good, bad] = [await transfer({ from, to, amount: 30 }), await transfer({ from, to: "nobody", amount: 50 })];
     await eventually(async () => [await status(good), await status(bad)]).toEqual(["completed", "failed"]);
     await eventually(async () => [await balance(from), await balance(to)]).toEqual([70, 30]);
-    const engine = await operator();
-    await eventually(
-      async () => (await engine.feed.read({ types: ["OwnerNotified"], limit: 1000 })).events,
-    ).toMatchObject([{ id: to }]);
+    await notified(to);
   });
 
   test("a scheduled transfer runs no earlier than its time", async () => {
@@ -121,6 +124,7 @@ export function bankCases(deployed: () => Deployed) {
     const debit = (await deployed().call("GET", `/aggregates/account/${from}/events`)).body.items.at(-1);
     expect(debit.type).toBe("AccountDebited");
     expect(Date.parse(debit.time)).toBeGreaterThanOrEqual(at);
+    await notified(to);
   });
 
   test("with the relay off, reconcile restores the views, the process and the feed", async () => {

@@ -1,5 +1,6 @@
 import { randomUUID } from "node:crypto";
 import { CreateSecretCommand, SecretsManagerClient } from "@aws-sdk/client-secrets-manager";
+import { SendMessageCommand, SQSClient } from "@aws-sdk/client-sqs";
 import { SignJWT } from "jose";
 import { expect, test } from "vitest";
 import { connectStack } from "../../../src/aws/connect.ts";
@@ -123,11 +124,24 @@ export function shopCases(shop: () => Awaited<ReturnType<typeof deployShop>>) {
     await eventually(() => card("ada")).toBeUndefined();
   });
 
+  test("a message that is not from Varve is put back, and holds up no other", async () => {
+    const { template, physical, proxies } = shop();
+    const queue = Object.keys(template.Resources).find((id) => /cardsQueue[0-9A-F]+$/.test(id));
+    await new SQSClient(clientConfig()).send(
+      new SendMessageCommand({ QueueUrl: physical[queue], MessageBody: "hello" }),
+    );
+    await stamp({ id: "after", count: 1 });
+    await eventually(() => card("after")).toEqual({ stamps: 1 });
+    expect(proxies.cards.calls.map(({ operation }) => operation)).toContain("ChangeMessageVisibilityBatch");
+  });
+
   test("every call that each function made is granted by its role", async () => {
     const { signed, proxies, engine } = shop();
     const event = { specversion: "1.0", id: "e1", source: "/till", type: "sale" };
     const headers = { "content-type": "application/cloudevents+json", "fossil-stream": "sales" };
     expect((await signed("POST", "/collect", event, headers)).status).toBe(200);
+    expect((await signed("POST", "/admin/forget", { subject: "bo" })).status).toBeLessThan(300);
+    expect((await signed("DELETE", "/admin/streams/customer/good")).status).toBe(200);
     expect((await signed("GET", "/admin/lag")).status).toBe(200);
     expect((await signed("POST", "/admin/reconcile")).status).toBeLessThan(300);
     await eventually(async () => (await engine.admin.status()).some(({ reconciling }) => reconciling)).toBe(false);
@@ -144,6 +158,6 @@ export function shopCases(shop: () => Awaited<ReturnType<typeof deployShop>>) {
       ).toEqual([]);
     }
     expect(needs.cards).toContainEqual(expect.stringMatching(/^dynamodb:ConditionCheckItem .*Keys/));
-    expect(needs.welcome).toContainEqual(expect.stringMatching(/^dynamodb:ConditionCheckItem .*Events/));
+    expect(needs.$api).toContainEqual(expect.stringMatching(/^dynamodb:PutItem .*Keys/));
   });
 }

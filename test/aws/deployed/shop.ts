@@ -26,7 +26,10 @@ export const Stamped = defineEvent("Stamped", z.object({ note: z.string().option
 const MailSent = defineEvent("MailSent", z.object({ id: z.string(), to: personal(z.string(), "id"), key: z.string() }));
 const FollowUp = defineTimeout("FollowUp", z.object({}));
 
-const MAIL_KEY = process.env.MAIL_KEY ?? "none";
+// ES modules often declare these, and a bundle's preamble must not clash with them.
+const __dirname = "mail";
+const require = (name) => process.env[name] ?? `no key for ${__dirname}`;
+const MAIL_KEY = require("MAIL_KEY");
 
 export const customer = defineAggregate({
   name: "customer",
