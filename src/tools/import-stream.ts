@@ -32,21 +32,12 @@ const RUN_LENGTH = 512 * 1024;
 const CLASH = "Import into an empty store, or one that only this history has been written to.";
 
 /** Stores those of one stream's commits that the store lacks, and returns them. */
-export async function importCommits(
-  core: Core,
-  entries: readonly NumberedCommit[],
-  { keysAdded }: { readonly keysAdded: boolean },
-): Promise<Commit[]> {
+export async function importCommits(core: Core, entries: readonly NumberedCommit[]): Promise<Commit[]> {
   const stored: Commit[] = [];
   for (const run of runsOf(entries)) {
     const [{ commit }] = run;
     if (commit.stream.owner === OWN.subject) await forgetAsExported(core, commit);
-    const appended = await transact(core, (tx) => importRun(tx, run));
-    stored.push(...appended);
-    // A snapshot that was taken while a key was missing would show its fields as erased for good.
-    const sealed = run.some(({ commit }) => commit.events.some((event) => event.sealed));
-    if (keysAdded && sealed && appended.length < run.length)
-      await transact(core, (tx) => tx.delete(snapshotSlot(commit.stream)));
+    stored.push(...(await transact(core, (tx) => importRun(tx, run))));
   }
   return stored;
 }

@@ -110,7 +110,7 @@ class Batch {
       if (await importKey(this.#core, key, number)) totals.keys++;
     });
     await eachOf([...this.#streams.values()], async (entries) => {
-      const stored = await importCommits(this.#core, entries, { keysAdded: totals.keys > 0 });
+      const stored = await importCommits(this.#core, entries);
       totals.streams += entries.filter(({ commit }) => commit.last).length;
       totals.commits += stored.length;
       totals.skipped += entries.length - stored.length;

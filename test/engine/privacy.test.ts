@@ -99,6 +99,16 @@ describe("personal data", () => {
     expect(JSON.stringify(await engine.feed.read())).not.toContain("Lovelace");
   });
 
+  test("reads again once a lost key is put back, whatever was loaded meanwhile", async () => {
+    const { engine, store } = world(app);
+    await engine.dispatch(Join({ club: "go", people: [ada] }));
+    const keys = await itemsOf(store, "keys");
+    await store.write(keys.map((key) => ({ op: "delete", table: "keys", key })));
+    expect(await engine.dispatch(Join({ club: "go", people: [bob] }))).toMatchObject({ state: [ERASED, bob.name] });
+    await store.write(keys.map((item) => ({ op: "put", table: "keys", item })));
+    expect((await engine.load(club, "go")).state).toEqual([ada.name, bob.name]);
+  });
+
   test("is erased from a replayed result", async () => {
     const { engine } = world(app);
     const join = () => engine.dispatch(Join({ club: "go", people: [ada] }), { idempotencyKey: "k" });

@@ -127,11 +127,11 @@ describe("keys", () => {
     expect((await itemsOf(store, "keys")).map(({ pk }) => pk)).toEqual(["subject||gone"]);
   });
 
-  test("can be imported later, even after a snapshot was taken without them", async () => {
+  test("can be imported later, since no snapshot is taken while they are missing", async () => {
     const { core, store } = empty();
     await load(core, file);
     const target = targetOf(core, members, { tenant: "", owner: "member", id: "ada" });
-    expect((await snapshotIfDue(target, await loadCurrent(target))).snapshotAt).toBe(2);
+    expect((await snapshotIfDue(target, await loadCurrent(target))).snapshotAt).toBe(0);
     await load(core, withKeys);
     const { engine } = openClub(store, FILLED);
     expect((await engine.load(members, "ada")).state.names).toEqual(["Ada Lovelace", "Ada Lovelace II"]);

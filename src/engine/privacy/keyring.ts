@@ -22,7 +22,8 @@ interface LiveKey {
 export class Keyring {
   readonly #core: Core;
   readonly #tenant: string;
-  #keys: Map<string, LiveKey | undefined> | undefined;
+  /** A key that is missing, unlike one that is forgotten, may yet come back from a backup. */
+  #keys: Map<string, LiveKey | "missing" | "forgotten"> | undefined;
 
   constructor(core: Core, tenant: string) {
     this.#core = core;
@@ -57,20 +58,25 @@ export class Keyring {
     return json;
   }
 
-  /** The subjects whose fields this keyring could read, among those of messages that it has sealed or opened. */
+  /** The subjects of messages that it has sealed or opened, less those who are forgotten for good. */
   subjectsIn(messages: readonly Sealed[]): string[] {
     if (!this.#keys) return [];
     return messages
       .flatMap(({ sealed = [] }) => sealed.map(({ subject }) => subject))
-      .filter((id) => this.#keys?.get(id));
+      .filter((subject) => this.#keys?.get(subject) !== "forgotten");
+  }
+
+  /** Those of them whose fields it could read. */
+  readableIn(messages: readonly Sealed[]): string[] {
+    return this.subjectsIn(messages).filter((subject) => this.#live(subject));
   }
 
   /** Makes a transaction fail if one of the subjects is forgotten first, so it cannot write their data back. */
   guard(tx: Transaction, subjects: readonly string[]): void {
-    for (const subject of subjects) tx.assume(keySlot(this.#tenant, subject), this.#keys?.get(subject)?.item);
+    for (const subject of subjects) tx.assume(keySlot(this.#tenant, subject), this.#live(subject)?.item);
   }
 
-  /** A key that takes all of the subjects' keys to make. It is undefined once one of them is forgotten. */
+  /** A key that takes all of the subjects' keys to make. It is undefined if one of them is gone. */
   async jointKey(subjects: readonly string[]): Promise<Uint8Array | undefined> {
     const hash = createHash("sha256");
     for (const key of await Promise.all(subjects.map((subject) => this.#key(subject)))) {
@@ -80,8 +86,13 @@ export class Keyring {
     return hash.digest();
   }
 
+  #live(subject: string): LiveKey | undefined {
+    const key = this.#keys?.get(subject);
+    return typeof key === "object" ? key : undefined;
+  }
+
   async #key(subject: string): Promise<LiveKey | undefined> {
-    return this.#keys?.has(subject) ? this.#keys.get(subject) : this.#read(subject);
+    return this.#keys?.has(subject) ? this.#live(subject) : this.#read(subject);
   }
 
   async #read(subject: string): Promise<LiveKey | undefined> {
@@ -90,7 +101,7 @@ export class Keyring {
     const key =
       record && "secret" in record ? { id: record.id, secret: Buffer.from(record.secret, "base64"), item } : undefined;
     this.#keys ??= new Map();
-    this.#keys.set(subject, key);
+    this.#keys.set(subject, key ?? (item ? "forgotten" : "missing"));
     return key;
   }
 

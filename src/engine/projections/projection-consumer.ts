@@ -44,7 +44,7 @@ export function projectionConsumer(core: Core, projection: AnyProjection, genera
         (tx) => {
           const { stream } = commit;
           const stored = event.version - commit.version;
-          const subjects = keyring.subjectsIn(commit.events.slice(stored, stored + 1));
+          const subjects = keyring.readableIn(commit.events.slice(stored, stored + 1));
           keyring.guard(tx, subjects);
           const place = {
             stream: streamKey(stream),

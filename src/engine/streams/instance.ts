@@ -28,7 +28,7 @@ export interface Instance {
   readonly state: unknown;
   /** False if the state holds something that a handler could change in place. */
   readonly frozen: boolean;
-  /** The subjects whose personal data was folded into the state. */
+  /** The subjects whose keys the state depends on. */
   readonly subjects: readonly string[];
   /** The version of the last snapshot that was read or tried. */
   readonly snapshotAt: number;
