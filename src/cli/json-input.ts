@@ -1,13 +1,20 @@
 import { readFile } from "node:fs/promises";
 import { buffer } from "node:stream/consumers";
+import { parseJson } from "../http/bodies/json.ts";
+import { bodyText } from "../http/bodies/text.ts";
 import { messageOf } from "../values/errors.ts";
+import type { Json } from "../values/json.ts";
 import { mistake, onPath } from "./failure.ts";
 
-export function parseJson(text: string, what: string): unknown {
+/** Reads JSON as the HTTP API does, so a number that would be rounded, or a key given twice, is refused here too. */
+export function readJson(text: string, what: string): Json {
   try {
-    return JSON.parse(text);
+    return parseJson(text);
   } catch (error) {
-    throw mistake(`${what} is not JSON: ${messageOf(error)}.`, error);
+    throw mistake(
+      messageOf(error).replace(/^The body/, () => what),
+      error,
+    );
   }
 }
 
@@ -15,23 +22,20 @@ export function parseJson(text: string, what: string): unknown {
 export async function readData(given: string | undefined): Promise<unknown> {
   if (given?.startsWith("@")) {
     const file = given.slice(1);
-    return parseJson(decode(await onPath(`read "${file}"`, () => readFile(file))), `"${file}"`);
+    return readJson(decode(await onPath(`read "${file}"`, () => readFile(file))), `"${file}"`);
   }
   if (given !== undefined && given !== "-") {
     if (/^[^{[]*\.json$/i.test(given)) throw mistake(`To send the contents of a file, write @${given}.`);
-    return parseJson(given, "The command's data");
+    return readJson(given, "The command's data");
   }
   const text = given === undefined && process.stdin.isTTY ? "" : decode(await buffer(process.stdin));
-  return given === undefined && text.trim() === "" ? {} : parseJson(text, "Standard input");
+  return given === undefined && text.trim() === "" ? {} : readJson(text, "Standard input");
 }
 
-/** PowerShell's redirection writes UTF-16. Bytes that fit no encoding are refused, since they would be stored wrong. */
 function decode(bytes: Buffer): string {
-  const mark = bytes.subarray(0, 2).toString("hex");
-  const encoding = mark === "fffe" ? "utf-16le" : mark === "feff" ? "utf-16be" : "utf-8";
   try {
-    return new TextDecoder(encoding, { fatal: true }).decode(bytes);
+    return bodyText(bytes, undefined);
   } catch (error) {
-    throw mistake(`The command's data is not valid ${encoding.toUpperCase()}. Save it as UTF-8.`, error);
+    throw mistake("The command's data is neither UTF-8 nor UTF-16. Save it as UTF-8.", error);
   }
 }

@@ -46,6 +46,8 @@ export async function withSession<T>(options: Opening, work: (session: Session) 
 type Opener = (app: App) => Promise<Session>;
 
 async function stackOpener(stack: string, region: string | undefined): Promise<Opener> {
+  // The SDK's notice about future releases of Node would come with every command, and break errors in JSON.
+  process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED ??= "true";
   const { connectStack } = await import("../aws/connect.ts");
   return async (app) => ({ ...(await connectStack(app, { stack, region })), settle: async () => {} });
 }

@@ -164,7 +164,8 @@ describe("reading", () => {
 
 describe("mistakes", () => {
   test.each([
-    ["send Deposit {amount:", 2, "is not JSON"],
+    ["send Deposit {amount:", 2, "data is not valid JSON"],
+    ['send Deposit {"accountId":"a1","amount":1,"amount":900}', 2, "more than once"],
     ["send Deposit {}", 2, "accountId"],
     ["send Deposit @nowhere.json", 2, "no such file"],
     ["send Deposit deposit.json", 2, "@deposit.json"],

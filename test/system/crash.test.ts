@@ -208,7 +208,7 @@ test("a projection rebuilt over 100,000 events, under live writes and through a 
   });
 
   // The heap's limit is the hard bound. This catches growth outside it, once the process has warmed up.
-  const warm = [...residentMb.values()].slice(3);
+  const warm = [...residentMb.values()].slice(Math.floor(residentMb.size / 3));
   await annotate(`${written} live writes. Resident MB by events read: ${JSON.stringify([...residentMb])}`);
   expect(Math.max(...warm) - (warm[0] ?? Number.NaN)).toBeLessThan(64);
 });

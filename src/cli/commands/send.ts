@@ -8,7 +8,7 @@ import { displayJson } from "../../values/json.ts";
 import { names, wholeNumber } from "../arguments.ts";
 import { action, addCommand, type Shared } from "../command.ts";
 import { EXIT, type ExitCode } from "../failure.ts";
-import { parseJson, readData } from "../json-input.ts";
+import { readData, readJson } from "../json-input.ts";
 import { printResult } from "../output.ts";
 import { catchUp, withSession } from "../session.ts";
 
@@ -39,7 +39,7 @@ export function addSend(program: Command): void {
 async function send(options: SendOptions, type: string, given: string | undefined): Promise<ExitCode> {
   const data = await readData(given);
   const { tenant, key: idempotencyKey, expectedVersion, wait, correlationId } = options;
-  const metadata = options.metadata === undefined ? undefined : (parseJson(options.metadata, "--metadata") as Metadata);
+  const metadata = options.metadata === undefined ? undefined : (readJson(options.metadata, "--metadata") as Metadata);
   return withSession({ ...options, create: true }, async (session) => {
     const { app } = session.engine;
     const result = await session.engine.dispatch(

@@ -1,18 +1,19 @@
 import { expect, test } from "vitest";
+import { CONSOLE_HEADER } from "../../../src/console/contract.ts";
 import { launch, userEnvironment } from "../../system/package-copy.ts";
 import { emulatorEnvironment } from "../emulator/index.ts";
-import { type Deployed, ROOT } from "./cdk.ts";
+import { type Deployed, eventually, ROOT } from "./cdk.ts";
 
 export function cliCases(bank: () => Deployed) {
   const varve = (stack: string, ...words: string[]) =>
     launch(process.execPath, ["--import", "tsx", "src/cli/main.ts", ...words, "--stack", stack, "--json"], {
       cwd: ROOT,
       env: userEnvironment(emulatorEnvironment()),
-    }).finished;
+    });
 
   test("the CLI sends to a stack, has the stack rebuild a view, and reads it", async () => {
     const json = async (...words: string[]) => {
-      const { code, out, err } = await varve(bank().stack, ...words);
+      const { code, out, err } = await varve(bank().stack, ...words).finished;
       expect(code, err).toBe(0);
       return JSON.parse(out);
     };
@@ -22,7 +23,22 @@ export function cliCases(bank: () => Deployed) {
     expect(await json("view", "balances", "from-cli")).toEqual({ owner: "Ada", balance: 0 });
   });
 
+  test("the console for a stack opens only through its printed link", async ({ onTestFinished }) => {
+    const served = varve(bank().stack, "console", "--port", "0");
+    onTestFinished(() => void served.child.kill());
+    await eventually(() => served.text.out).toContain("}");
+    const link = new URL(JSON.parse(served.text.out).console);
+    const history = (Cookie = "") =>
+      fetch(`${link.origin}/console/api/history?handler=account&id=from-cli`, {
+        headers: { Cookie, [CONSOLE_HEADER]: "1" },
+      });
+    expect((await history()).status).toBe(401);
+    const cookie = (await fetch(link, { redirect: "manual" })).headers.get("Set-Cookie")?.split(";")[0];
+    expect(await (await history(cookie)).text()).toContain("AccountOpened");
+  });
+
   test("the CLI says when there is no such stack", async () => {
-    expect(await varve("Nowhere", "status")).toMatchObject({ code: 4, err: expect.stringContaining("Nowhere") });
+    const { code, err } = await varve("Nowhere", "status").finished;
+    expect([code, JSON.parse(err).error.message]).toEqual([4, expect.stringContaining("Nowhere")]);
   });
 }
