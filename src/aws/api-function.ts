@@ -1,6 +1,6 @@
 import { createApi } from "../http/api.ts";
 import type { Caller } from "../http/auth/access.ts";
-import type { Auth } from "../http/auth/authentication.ts";
+import { type Auth, PUBLIC_SCOPES } from "../http/auth/authentication.ts";
 import { problemOf } from "../http/problems.ts";
 import type { Duration } from "../values/duration.ts";
 import { awsEngine } from "./aws-engine.ts";
@@ -20,8 +20,6 @@ export interface ApiSettings {
   readonly cors?: { readonly origins: string[] } | undefined;
   readonly longPoll: Duration;
 }
-
-const SIGNED_SCOPES = ["commands:*", "read:*", "feed:*", "collect:*"];
 
 export function apiFunction(runtime: Runtime, settings: ApiSettings): LambdaHandler<GatewayEvent, GatewayResult> {
   const signers = new WeakMap<Request, string | undefined>();
@@ -55,5 +53,5 @@ function authOf({ auth }: ApiSettings, signers: WeakMap<Request, string | undefi
 /** IAM has judged the method and the path. So `admin` is given only where the path that it saw spells that out. */
 function signedCaller(request: Request, subject: string | undefined): Caller | undefined {
   if (subject === undefined) return undefined;
-  return { subject, scopes: new URL(request.url).pathname.startsWith("/admin/") ? ["admin"] : SIGNED_SCOPES };
+  return { subject, scopes: new URL(request.url).pathname.startsWith("/admin/") ? ["admin"] : PUBLIC_SCOPES };
 }

@@ -11,6 +11,7 @@ import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { buildFunction } from "../../infra/bundling/build.ts";
 import { bundleFunctions } from "../../infra/bundling/bundles.ts";
 import { emulatorEnvironment } from "../aws/emulator/index.ts";
+import { eagerCode } from "../infra/eager-code.ts";
 
 const BUDGET = 650_000;
 const folder = mkdtempSync(join(tmpdir(), "varve-bundle-"));
@@ -68,15 +69,6 @@ const post = (command, data) => ({
   requestContext: { http: { method: "POST" } },
   body: JSON.stringify(data),
 });
-
-/** The code that a cold start parses: the entry point, and all that it imports without waiting to be asked. */
-function eagerCode(directory) {
-  const files = new Set(["index.mjs"]);
-  const read = (file) => readFileSync(join(directory, file), "utf8");
-  for (const file of files)
-    for (const [, next] of read(file).matchAll(/(?:from|import)\s*"\.\/([^"]+)"/g)) files.add(next);
-  return [...files].map(read).join("");
-}
 
 describe.each([true, false])("with minify %s", (minify) => {
   const out = join(folder, `minify-${minify}`);
