@@ -1,5 +1,5 @@
 // An app with what the bank lacks: tenants, personal data, deletion, trimming, replacement, cancelled timeouts,
-// commits of several events, fan-out, middleware, and handlers that fail by themselves.
+// commits that need several steps, fan-out, middleware, and handlers that fail by themselves.
 import assert from "node:assert/strict";
 import {
   defineAggregate,
@@ -159,9 +159,21 @@ export const takings = defineProjection({
   },
 });
 
+/** Ten documents for each event, so that a banquet does not fit in one transaction. */
+const slips = defineProjection({
+  name: "slips",
+  events: [Ordered],
+  document: z.int(),
+  on: {
+    Ordered(view, { price }, { id, version }) {
+      for (let copy = 0; copy < (price > 100 ? 10 : 1); copy++) view.put(`${id}/${version}/${copy}`, price);
+    },
+  },
+});
+
 export const club = defineApp({
   name: "club",
-  handlers: [member, tab, mailer, dues, kitchen, directory, takings],
+  handlers: [member, tab, mailer, dues, kitchen, directory, takings, slips],
   middleware: [{ before: ({ command }) => (command.data.table === "staff" ? reject("staff-only") : undefined) }],
   cloudEvents: true,
   gracePeriod: "1h",
@@ -179,6 +191,7 @@ function visitor(random, tenant) {
   const other = (name, run) => ({ name: `${name} in ${tenant}`, run });
   const replacement = { version: random.int(1, 3), event: Ordered({ price: random.int(1, 9) }), by: "staff" };
   const visit = { specversion: "1.0", id: `v${random.int(1, 3)}`, source: "door", type: "visited" };
+  if (random.chance(0.03)) return { send: Order({ table, prices: Array(12).fill(101) }), tenant };
   if (random.chance(0.7)) {
     const renew = Renew({ memberId });
     const post = Post({ memberId, text: random.pick(["news", "spam"]) });
@@ -198,6 +211,7 @@ function visitor(random, tenant) {
       await engine.admin.rebuild(takings);
     }),
     other("rebuild the directory", (engine) => engine.admin.rebuild(directory)),
+    other("rebuild the slips", (engine) => engine.admin.rebuild(slips)),
     other(`collect ${visit.id}`, (engine) => engine.feed.collect("door", visit, { tenant })),
   ]);
 }

@@ -55,6 +55,7 @@ export function watchedApp(world: World, app: App, given: object): App {
         command,
         version,
         state,
+        position: world.journal.position,
         commitId,
         correlationId,
         outcome,

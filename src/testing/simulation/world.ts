@@ -17,6 +17,8 @@ export type Call = { readonly by: Invocation | undefined } & (
       readonly command: string;
       readonly version: number;
       readonly state: unknown;
+      /** The journal's position when it was called. */
+      readonly position: number;
       readonly commitId: string;
       readonly correlationId: string;
       readonly outcome: readonly Message<"event">[] | Rejection;

@@ -51,7 +51,10 @@ export async function checkRequest(
     }
   }
   const decided = async (fits: (decision: Decision) => boolean, verdict: string): Promise<void> => {
-    const decision = decisions.findLast((one) => fits(one) && wasCurrent(streams, one, from, first.to));
+    // A repeat decides again before it finds the receipt, and that decision counts for nothing.
+    const decision = decisions.findLast(
+      (one) => one.position <= first.to && fits(one) && wasCurrent(streams, one, from, first.to),
+    );
     if (decision) return checkState(streams, decision, from, first.to, name);
     throw new Violation("G2", `${name} ${verdict} on a state that was not current at any time during the request.`);
   };
