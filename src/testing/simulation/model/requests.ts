@@ -59,18 +59,24 @@ export async function checkRequest(
     throw new Violation("G2", `${name} ${verdict} on a state that was not current at any time during the request.`);
   };
   for (const [index, result] of first.results.entries()) {
+    const isOwn = ({ stream }: Decision): boolean => streamKey(stream) === streamKey((orders[index] as Order).stream);
     if (result.status === "queued") demand(queued === 1, "G7", () => `${name} was queued, and has no task.`);
     if (result.status === "rejected") {
       demand(effects === 0, "G3", () => `${name} was rejected, and yet took effect.`);
       const { code } = result.rejection;
       const fits = ({ outcome }: Decision): boolean => isRejection(outcome) && outcome.code === code;
-      if (streams.app.middleware.length === 0 || decisions.some(fits)) await decided(fits, "was rejected");
+      if (streams.app.middleware.length > 0 && !decisions.some(fits)) continue;
+      const rejectedAt = orders.findIndex(
+        ({ handler, stream }) => handler.name === result.aggregate && stream.id === result.id,
+      );
+      // Which command of several is the one rejected depends on those before it having passed.
+      if (index < rejectedAt) await decided((one) => isOwn(one) && !isRejection(one.outcome), "passed a command");
+      if (index === rejectedAt) await decided((one) => isOwn(one) && fits(one), "was rejected");
     }
     if (result.status !== "accepted") continue;
-    const key = streamKey((orders[index] as Order).stream);
     checkAcknowledged(request, index, result, commits[index]?.[0]);
     if (result.events.length === 0)
-      await decided((one) => streamKey(one.stream) === key && one.version === result.version, "recorded nothing");
+      await decided((one) => isOwn(one) && one.version === result.version, "recorded nothing");
   }
 }
 
