@@ -16,9 +16,12 @@ function bareSqlite(file: string): { insert(stream: string): void; together(work
   database.exec("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL");
   database.exec("CREATE TABLE events (stream TEXT, version INTEGER, body TEXT, PRIMARY KEY (stream, version))");
   const insert = database.prepare("INSERT INTO events VALUES (?, ?, ?)");
+  const [id, events] = [crypto.randomUUID(), [{ type: "Deposited", data: { amount: 5 } }]];
+  // As many bytes as Varve stores for the same command.
+  const commit = { id, parent: id, correlationId: id, time: Date.now(), command: "Deposit", events };
   let version = 0;
   return {
-    insert: (stream) => void insert.run(stream, ++version, JSON.stringify({ type: "Deposited", data: { amount: 5 } })),
+    insert: (stream) => void insert.run(stream, ++version, JSON.stringify(commit)),
     together: (work) => database.transaction(work)(),
     close: () => void database.close(),
   };
@@ -28,10 +31,10 @@ async function durable(folder: string): Promise<string[][]> {
   const bare = bareSqlite(join(folder, "bare.db"));
   const engine = await openLocal(ledger, { path: join(folder, "varve") });
   const emmett = emmettOnSqlite(join(folder, "emmett.db"));
-  const alone = await interleaved(30, {
+  const alone = await interleaved(20, {
     bare: rate(500, (round) => repeat(500, (index) => bare.insert(idOf(round, index, 500)))),
     varve: rate(500, (round) => repeat(500, (index) => engine.dispatch(deposit(idOf(round, index, 500))))),
-    emmett: rate(50, (round) => repeat(50, (index) => emmett(idOf(round, index, 50)))),
+    emmett: rate(30, (round) => repeat(30, (index) => emmett(idOf(round, index, 30)))),
   });
   const lanes = Array.from({ length: 64 }, (_, lane) => lane);
   const grouped = await interleaved(30, {

@@ -1,4 +1,5 @@
 import type { PoolClient } from "pg";
+import { CallQueue } from "../engine/projections/call-queue.ts";
 
 /** One open transaction, in which plain table names mean those of the generation being filled. */
 export interface Sql {
@@ -25,33 +26,16 @@ const ENDS_TRANSACTION = /(?:^|;)\s*(commit|end|rollback|abort|prepare\s+transac
  * the commit into a rollback without a word, and the event would be lost.
  */
 export async function lend(client: PoolClient, use: (sql: Sql) => unknown): Promise<void> {
-  let last: Promise<unknown> = Promise.resolve();
-  let open = true;
-  const failures: unknown[] = [];
   const run = async <Row>(text: string, values: readonly unknown[]): Promise<{ rows: Row[]; rowCount: number }> => {
-    if (failures.length > 0) throw failures[0];
     const ending = ENDS_TRANSACTION.exec(text.replace(NOT_SQL, " "))?.[1];
     if (ending)
       throw new Error(`${ending.toUpperCase()} is not allowed here, since Varve ends the transaction. Remove it.`);
     const result = [await client.query(text, [...values])].flat().at(-1);
     return { rows: result?.rows ?? [], rowCount: result?.rowCount ?? 0 };
   };
-  try {
-    await use({
-      query<Row>(text: string, values: readonly unknown[] = []) {
-        if (!open) throw new Error("A transaction was used after its handler returned. Await what uses it.");
-        const result = last.then(() => run<Row>(text, values));
-        last = result.catch((error: unknown) => failures.push(error));
-        return result;
-      },
-    });
-  } catch (error) {
-    failures.push(error);
-  }
-  for (let seen: unknown; seen !== last; ) {
-    seen = last;
-    await last;
-  }
-  open = false;
+  const calls = new CallQueue();
+  const query = <Row>(text: string, values: readonly unknown[] = []): ReturnType<typeof run<Row>> =>
+    calls.run(() => run<Row>(text, values));
+  const failures = await calls.serve(() => use({ query }));
   if (failures.length > 0) throw failures[0];
 }

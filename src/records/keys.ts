@@ -6,11 +6,13 @@ export interface Slot<Record> extends Key {
   readonly record?: Record;
 }
 
-const RESERVED = /[%|]/g;
+function escaped(part: string): string {
+  return part.includes("%") || part.includes("|") ? part.replace(/[%|]/g, encodeURIComponent) : part;
+}
 
 /** Joins parts so that no two lists give the same key. */
 export function joinKey(...parts: readonly (string | number)[]): string {
-  return parts.map((part) => String(part).replace(RESERVED, encodeURIComponent)).join("|");
+  return parts.map((part) => escaped(String(part))).join("|");
 }
 
 export function splitKey(key: string): string[] {

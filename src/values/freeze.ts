@@ -21,26 +21,43 @@ const DATE_LOCKS = locks(Object.getOwnPropertyNames(Date.prototype).filter((name
  * of a class instance can. Such a value must not be shared between commands.
  */
 export function freeze(value: unknown): boolean {
-  if (typeof value !== "object" || value === null || frozen.has(value)) return true;
+  if (!isObject(value)) return true;
+  if (isPlainObject(value) && isSmallAndFlat(value)) {
+    Object.freeze(value);
+    return true;
+  }
+  if (frozen.has(value)) return true;
   if (ArrayBuffer.isView(value)) return false;
   frozen.add(value);
-  let whole = true;
-  let children: unknown[];
-  if (Array.isArray(value)) {
-    children = value;
-  } else if (isPlainObject(value)) {
-    children = Object.values(value);
-  } else if (value instanceof Map || value instanceof Set || value instanceof Date) {
-    whole = Object.isExtensible(value);
-    const methods = value instanceof Map ? MAP_LOCKS : value instanceof Set ? SET_LOCKS : DATE_LOCKS;
-    if (whole) Object.defineProperties(value, methods);
-    children = value instanceof Map ? [...value.keys(), ...value.values()] : value instanceof Set ? [...value] : [];
-  } else {
-    whole = false;
-    children = Object.values(value);
-  }
-  for (const child of children) whole = freeze(child) && whole;
+  let whole = lock(value);
+  for (const child of childrenOf(value)) whole = freeze(child) && whole;
   Object.freeze(value);
   if (!whole) frozen.delete(value);
   return whole;
+}
+
+function isObject(value: unknown): value is object {
+  return typeof value === "object" && value !== null;
+}
+
+/** Most messages are like this, and freezing one again costs less than remembering that it is frozen. */
+function isSmallAndFlat(object: Record<string, unknown>): boolean {
+  let fields = 0;
+  for (const key in object) if (++fields > 12 || isObject(object[key])) return false;
+  return true;
+}
+
+/** Closes the ways to change a value that Object.freeze leaves open. False if they are not known, or cannot be closed. */
+function lock(value: object): boolean {
+  if (Array.isArray(value) || isPlainObject(value)) return true;
+  const methods =
+    value instanceof Map ? MAP_LOCKS : value instanceof Set ? SET_LOCKS : value instanceof Date && DATE_LOCKS;
+  if (!methods || !Object.isExtensible(value)) return false;
+  Object.defineProperties(value, methods);
+  return true;
+}
+
+function childrenOf(value: object): Iterable<unknown> {
+  if (Array.isArray(value) || value instanceof Set) return value;
+  return value instanceof Map ? [...value.keys(), ...value.values()] : Object.values(value);
 }

@@ -85,7 +85,7 @@ export class Step {
             return ["full", at];
           }
           this.#weigh();
-          at = { ...at, ...kept, partial: unit.position };
+          at = { version: at.version, partial: unit.position, listedAs: kept?.listedAs ?? at.listedAs };
         } catch (error) {
           if (isStoreFault(error)) throw error;
           // The handler may have failed only because it read stale data. If so, the failure must not be stored.
@@ -96,7 +96,7 @@ export class Step {
         if (unit.position[1] === 0) this.#events++;
         this.#oldest = Math.min(this.#oldest, commit.time);
       }
-      at = { version: lastVersion(commit), listedAs: at.listedAs };
+      at = { version: lastVersion(commit), partial: undefined, listedAs: at.listedAs };
       if (++this.#work >= MAX_WORK) return ["full", at];
     }
   }

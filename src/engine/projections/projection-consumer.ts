@@ -1,7 +1,7 @@
-import type { Place, Sink } from "../../definitions/projection.ts";
+import type { Sink } from "../../definitions/projection.ts";
 import type { RecordedEvent } from "../../definitions/recorded-event.ts";
 import { type AnyProjection, OWN } from "../../definitions/routing.ts";
-import { streamKey } from "../../records/commit.ts";
+import { type Commit, streamKey } from "../../records/commit.ts";
 import { documentPartitions } from "../../records/consumer.ts";
 import { isStoreFault, VarveError } from "../../values/errors.ts";
 import { type Consumer, handlerUnits } from "../consumers/consumer.ts";
@@ -19,41 +19,38 @@ export function sinkOf(core: Core, key: string): Sink | undefined {
 export function projectionConsumer(core: Core, projection: AnyProjection, generation: number): Consumer {
   const id = { key: projection.key, generation };
   const partitions = new Map<string, string[]>();
-  const apply = (tx: Transaction, event: RecordedEvent, place: Place, subjects: readonly string[]): Promise<void> => {
-    const { tenant, type } = event;
-    const doing = `"${type}" at version ${event.version} of "${event.stream}"`;
+  const apply = (
+    tx: Transaction,
+    commit: Commit,
+    event: RecordedEvent,
+    keyring: Keyring,
+    part: number,
+  ): Promise<void> => {
+    const { tenant, type, version } = event;
+    const doing = `"${type}" at version ${version} of "${event.stream}"`;
     const handle = (target: unknown): unknown =>
       (projection.on[type] ?? projection.on["*"])?.(target, event.data, event);
-    if ("sink" in projection) {
-      // A sink commits before this step does, so the step's own check on the keys would come too late for it.
-      const handleUnlessForgotten = async (target: unknown): Promise<unknown> => {
-        if (await new Keyring(core, tenant).jointKey(subjects)) return handle(target);
-        throw new VarveError("store-busy", `A subject of ${doing} was forgotten after it was read.`);
-      };
-      return projection.sink.apply(generation, place, handleUnlessForgotten).catch((error: unknown) => {
-        throw isStoreFault(error) ? error : handlerFailed(projection, doing, error);
-      });
+    const subjects = keyring.readableIn(commit.events.slice(version - commit.version, version - commit.version + 1));
+    keyring.guard(tx, subjects);
+    if ("document" in projection) {
+      if (!partitions.has(tenant)) partitions.set(tenant, documentPartitions(id, tenant));
+      return withView(tx, projection, partitions.get(tenant) as string[], doing, handle);
     }
-    if (!partitions.has(tenant)) partitions.set(tenant, documentPartitions(id, tenant));
-    return withView(tx, projection, partitions.get(tenant) as string[], doing, handle);
+    // A sink commits before this step does, so the step's own check on the keys would come too late for it.
+    const handleUnlessForgotten = async (target: unknown): Promise<unknown> => {
+      if (await new Keyring(core, tenant).jointKey(subjects)) return handle(target);
+      throw new VarveError("store-busy", `A subject of ${doing} was forgotten after it was read.`);
+    };
+    const place = { stream: streamKey(commit.stream), version, part, forgets: commit.stream.owner === OWN.subject };
+    return projection.sink.apply(generation, place, handleUnlessForgotten).catch((error: unknown) => {
+      throw isStoreFault(error) ? error : handlerFailed(projection, doing, error);
+    });
   };
   return {
     ...id,
     unitsOf: (commit) =>
       handlerUnits(core, projection, commit, (event, keyring, part) => [
-        (tx) => {
-          const { stream } = commit;
-          const stored = event.version - commit.version;
-          const subjects = keyring.readableIn(commit.events.slice(stored, stored + 1));
-          keyring.guard(tx, subjects);
-          const place = {
-            stream: streamKey(stream),
-            version: event.version,
-            part,
-            forgets: stream.owner === OWN.subject,
-          };
-          return apply(tx, event, place, subjects);
-        },
+        (tx) => apply(tx, commit, event, keyring, part),
       ]),
   };
 }

@@ -1,16 +1,17 @@
 import type { Projection, View } from "../../definitions/projection.ts";
 import { acceptPayload, decodePayload } from "../../definitions/schemas/payload.ts";
 import { documentSlot, type StoredDocument } from "../../records/consumer.ts";
+import type { Slot } from "../../records/keys.ts";
 import { isStoreFault } from "../../values/errors.ts";
 import type { Json } from "../../values/json.ts";
 import { handlerFailed } from "../names.ts";
 import type { Transaction } from "../storage/transaction.ts";
+import { CallQueue } from "./call-queue.ts";
 import { checkDocumentKey, decodeEntries, listDocuments } from "./documents.ts";
 
-/**
- * Calls a handler with a view of a transaction. The view's calls run one after another in the order made, and all
- * are seen through before this returns, so a handler that forgets an `await` still loses nothing.
- */
+const titleOf = (key: string): string => `Document "${key}"`;
+
+/** Calls a handler with a view of a transaction. `partitions` are those of one generation and tenant. */
 export async function withView(
   tx: Transaction,
   projection: Projection,
@@ -18,50 +19,39 @@ export async function withView(
   doing: string,
   handle: (view: View<unknown>) => unknown,
 ): Promise<void> {
-  let last: Promise<unknown> = Promise.resolve();
-  let open = true;
-  const failures: unknown[] = [];
-  const inTurn = <T>(call: () => Promise<T> | T): Promise<T> => {
-    if (!open)
-      throw new Error(`A view of "${projection.name}" was used after its handler returned. Await what uses it.`);
-    const result = last.then(call);
-    last = result.catch((error: unknown) => failures.push(error));
-    return result;
+  const calls = new CallQueue();
+  const slotOf = (key: string): Slot<StoredDocument> => documentSlot(partitions, checkDocumentKey(key));
+  const decode = (json: Json, key: string): unknown => decodePayload(projection.document, json, titleOf(key));
+  const read = async (slot: Slot<StoredDocument>): Promise<unknown> => {
+    const stored = await tx.get(slot);
+    return stored && decode(stored.document, slot.sk);
   };
-  const what = (key: string): string => `Document "${key}"`;
-  const decode = (json: Json, key: string): unknown => decodePayload(projection.document, json, what(key));
-  const read = async (key: string): Promise<unknown> => {
-    const stored = await tx.get(documentSlot(partitions, checkDocumentKey(key)));
-    return stored && decode(stored.document, key);
-  };
-  const write = (key: string, document: unknown): void => {
-    const slot = documentSlot(partitions, checkDocumentKey(key));
+  const write = (slot: Slot<StoredDocument>, document: unknown): void => {
+    const what = titleOf(slot.sk);
     if (document === undefined) tx.delete(slot);
-    else tx.put(slot, { document: acceptPayload(projection.document, document, what(key)).json }, { what: what(key) });
+    else tx.put(slot, { document: acceptPayload(projection.document, document, what).json }, { what });
   };
-  const staged = (): Map<string, Json | undefined> =>
-    new Map(
-      [...tx.changes()]
-        .filter(([slot]) => partitions.includes(slot.pk))
-        .map(([slot, record]) => [slot.sk, (record as StoredDocument | undefined)?.document]),
-    );
-  try {
-    await handle({
-      get: (key) => inTurn(() => read(key)),
-      put: (key, document) => inTurn(() => write(key, document)),
-      update: (key, change) => inTurn(async () => write(key, change(await read(key)))),
-      delete: (key) => inTurn(() => write(key, undefined)),
+  const failures = await calls.serve(() =>
+    handle({
+      get: (key) => calls.run(() => read(slotOf(key))),
+      put: (key, document) => calls.run(() => write(slotOf(key), document)),
+      update: (key, change) =>
+        calls.run(async () => {
+          const slot = slotOf(key);
+          write(slot, change(await read(slot)));
+        }),
+      delete: (key) => calls.run(() => write(slotOf(key), undefined)),
       list: (options = {}) =>
-        inTurn(async () => decodeEntries(await listDocuments(tx.core.store, partitions, options, staged()), decode)),
-    });
-  } catch (error) {
-    failures.push(error);
-  }
-  for (let seen: unknown; seen !== last; ) {
-    seen = last;
-    await last;
-  }
-  open = false;
+        calls.run(async () =>
+          decodeEntries(await listDocuments(tx.core.store, partitions, options, stagedIn(tx, partitions)), decode),
+        ),
+    }),
+  );
   // Even if the handler caught it, a store fault means that it did not see the data.
   if (failures.length > 0) throw failures.find(isStoreFault) ?? handlerFailed(projection, doing, failures[0]);
+}
+
+function stagedIn(tx: Transaction, partitions: readonly string[]): Map<string, Json | undefined> {
+  const changes = [...tx.changes()].filter(([slot]) => partitions.includes(slot.pk));
+  return new Map(changes.map(([slot, record]) => [slot.sk, (record as StoredDocument | undefined)?.document]));
 }

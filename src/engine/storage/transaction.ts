@@ -34,7 +34,14 @@ interface PutOptions {
   readonly quiet?: boolean;
 }
 
-const idOf = ({ table, pk, sk }: Slot<unknown>): string => `${table}:${pk.length}:${pk}${sk}`;
+let lastSlot: Slot<unknown> | undefined;
+let lastId = "";
+
+/** A slot is nearly always read, checked and written in a row, and making and hashing its id each time is slow. */
+function idOf(slot: Slot<unknown>): string {
+  if (slot !== lastSlot) [lastSlot, lastId] = [slot, `${slot.table}:${slot.pk.length}:${slot.pk}${slot.sk}`];
+  return lastId;
+}
 
 /** Gathers reads and writes, and stores the writes only if nothing that was read has changed since. */
 export class Transaction {

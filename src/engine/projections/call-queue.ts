@@ -1,0 +1,37 @@
+/**
+ * Runs the calls that a handler makes on its transaction one after another, in the order made, and sees them all
+ * through. A handler that forgets an `await`, or swallows an error, then still loses nothing.
+ */
+export class CallQueue {
+  readonly #failures: unknown[] = [];
+  #last: Promise<unknown> = Promise.resolve();
+  #pending = 0;
+  #open = true;
+
+  run<T>(call: () => Promise<T> | T): Promise<T> {
+    if (!this.#open) throw new Error("A handler's transaction was used after it returned. Await what uses it.");
+    // After a failure the transaction is lost, so later calls repeat its cause and do nothing.
+    const result = this.#last.then(() => (this.#failures.length > 0 ? Promise.reject(this.#failures[0]) : call()));
+    this.#pending++;
+    this.#last = result.then(
+      () => this.#pending--,
+      (error: unknown) => {
+        this.#pending--;
+        this.#failures.push(error);
+      },
+    );
+    return result;
+  }
+
+  /** Calls the handler, and waits for every call that it made. Returns all that was thrown, by it or by them. */
+  async serve(handle: () => unknown): Promise<readonly unknown[]> {
+    try {
+      await handle();
+    } catch (error) {
+      this.#failures.push(error);
+    }
+    while (this.#pending > 0) await this.#last;
+    this.#open = false;
+    return this.#failures;
+  }
+}
