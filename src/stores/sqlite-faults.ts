@@ -17,7 +17,11 @@ export async function patiently<R>(work: () => R): Promise<R> {
   }
 }
 
-/** For opening, which is synchronous. SQLite does not wait at all when two processes turn on WAL together. */
+/**
+ * For opening, and for a prepared statement outside a transaction. libsql leaves one that met a lock unfinished, which
+ * pins every later read to an old view of the file, so it must be run again before anything else is. A read meets a
+ * lock only for a moment, while another process sets up or recovers the log.
+ */
 export function blockingly<R>(work: () => R): R {
   for (const deadline = performance.now() + LOCK_PATIENCE_MS; ; ) {
     try {

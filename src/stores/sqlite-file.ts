@@ -12,7 +12,7 @@ import { createTableSql, SqliteTable } from "./sqlite-table.ts";
 const FORMAT_VERSION = 1;
 const PAGES_PER_TURN = 256;
 
-/** `fullfsync` is for macOS, where a plain fsync stops at the drive's cache. Checkpoints are left to `makeRoom`. */
+/** `fullfsync` is for macOS, where a plain fsync stops at the drive's cache. Checkpoints are left to `transaction`. */
 const SETTINGS = `
   PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA fullfsync = ON;
   PRAGMA secure_delete = ON; PRAGMA wal_autocheckpoint = 0;`;
@@ -46,13 +46,9 @@ export class SqliteFile<T extends Table> {
 
   /** Holds the file's write lock throughout, against every process. */
   transaction<R>(work: () => R): R {
-    this.makeRoom();
-    return this.#locked(work);
-  }
-
-  /** Call this before a write. It does what SQLite's automatic checkpoint would, but notes the pages first. */
-  makeRoom(): void {
+    // This is SQLite's automatic checkpoint, done here so that the pages are noted first.
     if (this.#log.full) this.#checkpoint("PASSIVE");
+    return this.#locked(work);
   }
 
   /** Wipes what is left of removed rows, in short steps. `run` takes each step when the file is free. */
@@ -128,7 +124,8 @@ export class SqliteFile<T extends Table> {
   }
 
   #pragma(source: string): number {
-    const [[value]] = this.#db.prepare(`PRAGMA ${source}`).raw().all([]) as [[number]];
+    const statement = this.#db.prepare(`PRAGMA ${source}`).raw();
+    const [[value]] = blockingly(() => statement.all([])) as [[number]];
     return value;
   }
 }

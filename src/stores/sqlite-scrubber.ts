@@ -1,4 +1,5 @@
 import type Database from "libsql";
+import { blockingly } from "./sqlite-faults.ts";
 
 /** The header's length for each kind of b-tree page, by its first byte: https://sqlite.org/fileformat2.html. */
 const HEADER_BYTES: Readonly<Record<number, number>> = { 2: 12, 5: 12, 10: 8, 13: 8 };
@@ -34,7 +35,7 @@ export class Scrubber {
    * others: a huge one, or one that someone has switched to auto-vacuum.
    */
   takeSuspects(): number[] | undefined {
-    const [dataVersion, count, autoVacuum] = this.#facts.get([]) as [number, number, number];
+    const [dataVersion, count, autoVacuum] = blockingly(() => this.#facts.get([])) as [number, number, number];
     const alone = dataVersion === this.#dataVersion;
     const pages = alone ? [...this.#written] : Array.from({ length: count }, (_, index) => index + 1);
     this.#dataVersion = dataVersion;

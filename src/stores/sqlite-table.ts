@@ -1,6 +1,7 @@
 import type Database from "libsql";
 import type { Item, Key, Range, Table } from "../ports/store.ts";
 import { boundsOf } from "./paging.ts";
+import { blockingly } from "./sqlite-faults.ts";
 import { COLUMNS, itemOf, type Row, rowOf, toText } from "./sqlite-row.ts";
 
 /**
@@ -23,7 +24,10 @@ export function createTableSql(name: Table): string {
 
 type Query = "get" | "upwards" | "downwards" | "scan" | "created" | "expired";
 
-/** The SQL of one table. Statements are prepared once: libsql frees them only when they are collected. */
+/**
+ * The SQL of one table. Statements are prepared once: libsql frees them only when they are collected. Write only
+ * within a transaction, where a statement cannot meet a lock.
+ */
 export class SqliteTable {
   readonly #select: Record<Query, Database.Statement>;
   readonly #insert: Database.Statement;
@@ -48,7 +52,7 @@ export class SqliteTable {
   }
 
   get({ pk, sk }: Key): Item | undefined {
-    const row = this.#select.get.get([toText(pk), toText(sk)]) as Row | undefined;
+    const row = blockingly(() => this.#select.get.get([toText(pk), toText(sk)])) as Row | undefined;
     return row && itemOf(row);
   }
 
@@ -88,7 +92,7 @@ export class SqliteTable {
   }
 
   #rows(query: Query, values: readonly (string | number)[]): Row[] {
-    return this.#select[query].all(values) as Row[];
+    return blockingly(() => this.#select[query].all(values)) as Row[];
   }
 }
 

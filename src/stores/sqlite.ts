@@ -110,11 +110,6 @@ class SqliteStore implements EmbeddedStore {
   }
 
   #commit(group: readonly Batch[]): Conflict[][] {
-    if (group.length === 1) {
-      // A lone append, the commonest write, is one statement and so its own transaction.
-      this.#main.makeRoom();
-      if (this.#append(group[0] as Batch)) return [[]];
-    }
     return this.#main.transaction(() => group.map((batch) => this.#apply(batch)));
   }
 

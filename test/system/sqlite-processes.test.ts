@@ -4,6 +4,7 @@ import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { createInterface } from "node:readline";
+import { setImmediate } from "node:timers/promises";
 import { fileURLToPath } from "node:url";
 import Database from "libsql";
 import { afterEach, beforeEach, expect, onTestFinished, test, vi } from "vitest";
@@ -72,6 +73,19 @@ test("two processes appending to one stream win each version once, and losing ba
   expect((await store.changes(0, 1000)).items.map(({ sk }) => sk)).toEqual(numbered(300));
   const acknowledged = [...a.said.map((sk) => `${sk}/a`), ...b.said.map((sk) => `${sk}/b`)];
   expect(await keysOf(store, "state", "state")).toEqual(acknowledged.sort());
+});
+
+test("a write that is waiting for another process's lock does not make reads stale", async () => {
+  const store = open();
+  const other = new Database(join(directory, "varve.db"));
+  other.exec("BEGIN IMMEDIATE");
+  const waiting = store.write([put(item("p", "mine"), "absent", "events")]);
+  await setImmediate();
+  expect(await store.get("events", item("p", "theirs"))).toBeUndefined();
+  other.exec("INSERT INTO events (pk, sk, tag, body) VALUES ('p', 'theirs', 't', ''); COMMIT");
+  expect(await store.get("events", item("p", "theirs"))).toBeDefined();
+  expect(await waiting).toEqual([]);
+  other.close();
 });
 
 test("once a key is deleted, no batch of another process that checked it commits", async () => {
