@@ -4,9 +4,9 @@ import type { Duration } from "../values/duration.ts";
 export interface RetryPolicy {
   /** How many times to try. By default only the deadline ends it. */
   readonly attempts?: number;
-  /** The longest first pause, 5 ms by default. Each pause is random, under a ceiling that doubles. */
+  /** The longest first pause, 5 ms by default. Each pause is random, under a ceiling that grows. */
   readonly delay?: Duration;
-  /** Where the ceiling stops, 200 ms by default. */
+  /** The longest pause, 2 s by default. */
   readonly maxDelay?: Duration;
   /** No new attempt starts after this, 10 s by default. Time spent in the queue counts. */
   readonly deadline?: Duration;

@@ -6,6 +6,7 @@ import { noTracer, type Tracer } from "../ports/tracer.ts";
 import type { TaskRef } from "../records/task.ts";
 import type { Fact, Observer } from "./facts.ts";
 import { idSource } from "./id-source.ts";
+import { Crowding } from "./streams/crowding.ts";
 import { InstanceCache } from "./streams/instance-cache.ts";
 import { Turns } from "./streams/turns.ts";
 
@@ -26,6 +27,7 @@ export interface Core extends Required<Omit<Ports, "observers">> {
   readonly observers: Set<Observer>;
   readonly cache: InstanceCache;
   readonly turns: Turns;
+  readonly crowding: Crowding;
   /** The recurring tasks that are known to exist. */
   readonly recurring: Set<string>;
   /** By projection's key, the generation that readers last found to be active. */
@@ -47,6 +49,7 @@ export function createCore<A extends App>(app: A, ports: Ports): Core & { readon
     observers,
     cache: new InstanceCache(clock),
     turns: new Turns(),
+    crowding: new Crowding(clock),
     recurring: new Set(),
     activeGenerations: new Map(),
     newId: idSource(clock, chance),

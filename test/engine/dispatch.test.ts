@@ -213,6 +213,19 @@ describe("retries", () => {
     expect(clock.now() - started).toBe(1000);
   });
 
+  test("begin with a pause on a stream that was crowded, until it has been quiet for a while", async () => {
+    const { engine, hooks, clock } = contended();
+    await expect(engine.dispatch(add("c", 1), { retry: { attempts: 12 } })).rejects.toMatchObject({ code: "conflict" });
+    hooks.intercept = undefined;
+    const pauses = [];
+    for (const _ of range(30)) {
+      const started = clock.now();
+      await engine.dispatch(add("c", 1));
+      pauses.push(clock.now() - started);
+    }
+    expect([pauses[0] !== 0, pauses.at(-1)]).toEqual([true, 0]);
+  });
+
   test("tell throttling apart from a conflict, and say that the outcome is unknown", async () => {
     const { engine, hooks } = world(bare);
     hooks.intercept = ({ method }, proceed) =>

@@ -56,9 +56,12 @@ export function execute(core: Core, execution: Execution): Promise<Outcome | und
     );
   return core.turns.take(keys, async (waited) => {
     if (waited && pacer.overdue) throw giveUp(keys[0], "had a queue of commands that outlasted the deadline");
+    const span = Math.max(...keys.map((key) => core.crowding.spanOf(key)));
+    if (span > 0) await pacer.giveWay(span);
     // The first attempt guesses from the cache. Whatever goes wrong with a guess is not counted against the command.
     for (let guessing = keys.some((key) => core.cache.get(key)?.contended === false); ; guessing = false) {
       try {
+        const started = core.clock.now();
         const result = await attempt(core, execution, keys, guessing).catch(async (error: unknown) => {
           if (isStoreFault(error)) throw error;
           if (guessing) return { streams: [], witness: false };
@@ -66,10 +69,16 @@ export function execute(core: Core, execution: Execution): Promise<Outcome | und
           if (await witness?.settled()) return undefined;
           throw error;
         });
-        if (result === undefined || !("streams" in result)) return result;
+        if (result === undefined || !("streams" in result)) {
+          for (const key of keys) core.crowding.won(key);
+          return result;
+        }
         if (result.witness && (await witness?.settled())) return undefined;
-        if (guessing || (await pacer.pause())) continue;
-        throw giveUp(result.streams[0], `was changed by another writer on each of ${pacer.attempts} attempts`);
+        if (guessing) continue;
+        const [lost] = result.streams;
+        if (await pacer.pause(lost === undefined ? undefined : core.crowding.lost(lost, core.clock.now() - started)))
+          continue;
+        throw giveUp(lost, `was changed by another writer on each of ${pacer.attempts} attempts`);
       } catch (error) {
         if (!isStoreFault(error) || !(await pacer.pause())) throw error;
       }

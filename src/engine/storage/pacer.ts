@@ -7,6 +7,7 @@ import { milliseconds } from "../../values/duration.ts";
 export class Pacer {
   readonly #ports: { readonly clock: Clock; readonly chance: Chance };
   readonly #policy: RetryPolicy;
+  readonly #allowed: number;
   readonly #deadline: number;
   #attempts = 1;
   #exhausted = false;
@@ -14,7 +15,8 @@ export class Pacer {
   constructor(ports: { readonly clock: Clock; readonly chance: Chance }, policy: RetryPolicy = {}) {
     this.#ports = ports;
     this.#policy = policy;
-    this.#deadline = ports.clock.now() + (policy.deadline === undefined ? 10_000 : milliseconds(policy.deadline));
+    this.#allowed = policy.deadline === undefined ? 10_000 : Math.max(milliseconds(policy.deadline), 1);
+    this.#deadline = ports.clock.now() + this.#allowed;
   }
 
   get attempts(): number {
@@ -22,19 +24,34 @@ export class Pacer {
   }
 
   get overdue(): boolean {
-    return this.#ports.clock.now() > this.#deadline;
+    return this.#left() < 0;
   }
 
-  /** Waits before the next attempt. Once it has returned false it always does, so no outer loop can try again. */
-  async pause(): Promise<boolean> {
-    const { clock, chance } = this.#ports;
-    const { attempts = Number.POSITIVE_INFINITY, delay = 5, maxDelay = 200 } = this.#policy;
-    const left = this.#deadline - clock.now();
-    this.#exhausted ||= this.#attempts >= attempts || left <= 0;
+  /**
+   * Waits before the next attempt, under a ceiling that doubles, or over a crowded stream's `span`. Once it has
+   * returned false it always does, so no outer loop can try again.
+   */
+  async pause(span?: number): Promise<boolean> {
+    const { attempts = Number.POSITIVE_INFINITY, delay = 5 } = this.#policy;
+    this.#exhausted ||= this.#attempts >= attempts || this.#left() <= 0;
     if (this.#exhausted) return false;
-    const ceiling = Math.min(milliseconds(maxDelay), milliseconds(delay) * 2 ** Math.min(this.#attempts - 1, 30), left);
-    this.#attempts++;
-    await clock.sleep(Math.ceil(chance.fraction() * ceiling));
+    const doubled = milliseconds(delay) * 2 ** Math.min(this.#attempts++ - 1, 30);
+    await (span === undefined ? this.#sleepUpTo(doubled) : this.giveWay(Math.max(span, milliseconds(delay))));
     return true;
+  }
+
+  /** Lets other writers go first. The longer the work has waited, the less it gives way, so that it does not starve. */
+  giveWay(span: number): Promise<void> {
+    return this.#sleepUpTo(span * Math.max(this.#left() / this.#allowed, 0.25) ** 2);
+  }
+
+  #left(): number {
+    return this.#deadline - this.#ports.clock.now();
+  }
+
+  #sleepUpTo(ceiling: number): Promise<void> {
+    const { clock, chance } = this.#ports;
+    const longest = Math.min(ceiling, milliseconds(this.#policy.maxDelay ?? "2s"), Math.max(this.#left(), 0));
+    return clock.sleep(Math.ceil(chance.fraction() * longest));
   }
 }
