@@ -4,7 +4,6 @@ import { type Duration, milliseconds } from "../values/duration.ts";
 import { type Auth, authenticator } from "./auth/authentication.ts";
 import { type CorsOptions, corsHeaders, originMatcher } from "./cors.ts";
 import { type Exchange, exchanger } from "./exchange.ts";
-import { openApiDocument } from "./openapi/document.ts";
 import { Problem } from "./problems.ts";
 import type { Route } from "./route.ts";
 import { adminRoutes } from "./routes/admin.ts";
@@ -56,7 +55,9 @@ export function createApi(engine: Engine, options: ApiOptions): Api {
   let description: object | undefined;
 
   hono.get("/health", () => Response.json({ status: "ok" }));
-  hono.get("/openapi.json", () => {
+  hono.get("/openapi.json", async () => {
+    // Few requests ask for this, so a cold start does not load it.
+    const { openApiDocument } = await import("./openapi/document.ts");
     description ??= openApiDocument(engine.app, { bearer: typeof auth === "object" && "jwt" in auth, admin });
     return Response.json(description);
   });
