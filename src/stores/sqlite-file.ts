@@ -12,7 +12,7 @@ import { createTableSql, SqliteTable } from "./sqlite-table.ts";
 const FORMAT_VERSION = 1;
 const PAGES_PER_TURN = 256;
 
-/** `fullfsync` is for macOS, where a plain fsync stops at the drive's cache. Checkpoints are left to `transaction`. */
+/** `fullfsync` is for macOS, where a plain fsync stops at the drive's cache. Checkpoints are left to `#makeRoom`. */
 const SETTINGS = `
   PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA fullfsync = ON;
   PRAGMA secure_delete = ON; PRAGMA wal_autocheckpoint = 0;`;
@@ -46,9 +46,36 @@ export class SqliteFile<T extends Table> {
 
   /** Holds the file's write lock throughout, against every process. */
   transaction<R>(work: () => R): R {
-    // This is SQLite's automatic checkpoint, done here so that the pages are noted first.
-    if (this.#log.full) this.#checkpoint("PASSIVE");
+    this.#makeRoom();
     return this.#locked(work);
+  }
+
+  /** Runs one writing statement as its own transaction, which saves a quarter of the time of a small write. */
+  alone<R>(statement: () => R): R {
+    this.#makeRoom();
+    try {
+      return statement();
+    } catch (error) {
+      this.#abandon(statement);
+      throw error;
+    }
+  }
+
+  /** A statement that met a lock is still open, and would keep reads stale. libsql has no reset, so make it fail. */
+  #abandon(statement: () => unknown): void {
+    this.#db.exec("PRAGMA query_only = ON");
+    try {
+      statement();
+    } catch {
+      // SQLite has refused the write, and so closed the statement.
+    } finally {
+      this.#db.exec("PRAGMA query_only = OFF");
+    }
+  }
+
+  /** This is SQLite's automatic checkpoint, done here so that the pages are noted first. */
+  #makeRoom(): void {
+    if (this.#log.full) this.#checkpoint("PASSIVE");
   }
 
   /** Wipes what is left of removed rows, in short steps. `run` takes each step when the file is free. */

@@ -26,7 +26,7 @@ type Query = "get" | "upwards" | "downwards" | "scan" | "created" | "expired";
 
 /**
  * The SQL of one table. Statements are prepared once: libsql frees them only when they are collected. Write only
- * within a transaction, where a statement cannot meet a lock.
+ * within the file's `transaction` or `alone`.
  */
 export class SqliteTable {
   readonly #select: Record<Query, Database.Statement>;

@@ -110,6 +110,7 @@ class SqliteStore implements EmbeddedStore {
   }
 
   #commit(group: readonly Batch[]): Conflict[][] {
+    if (group.length === 1 && this.#main.alone(() => this.#append(group[0] as Batch))) return [[]];
     return this.#main.transaction(() => group.map((batch) => this.#apply(batch)));
   }
 
