@@ -11,7 +11,7 @@ export function nearest(name: string, folder: string): string | undefined {
 }
 
 /** Defaults are relative to package.json, so that a command means the same in every folder of a project. */
-export function projectFolder(): string {
+function projectFolder(): string {
   const manifest = nearest("package.json", process.cwd());
   return manifest ? dirname(manifest) : process.cwd();
 }

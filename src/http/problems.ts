@@ -3,7 +3,7 @@ import { type ErrorCode, type Issue, isVarveError } from "../values/errors.ts";
 import type { Json } from "../values/json.ts";
 
 /** Every code that a problem can have, besides those of the domain's rejections. */
-export const STATUSES = {
+const STATUSES = {
   "invalid-app": 500,
   "invalid-input": 400,
   "unknown-name": 404,

@@ -17,7 +17,7 @@ import type { Consumer } from "./consumer.ts";
 import { delaySwitch, ensureGenerations, FIRST_GENERATION, fillable } from "./generations.ts";
 import { catchUp } from "./stepping.ts";
 
-export function consumerOf(core: Core, key: string, generation: number): Consumer {
+function consumerOf(core: Core, key: string, generation: number): Consumer {
   const handler = core.app.routing.byKey.get(key);
   if (handler?.kind === "projection") return projectionConsumer(core, handler, generation);
   if (handler?.kind === "process") return processConsumer(core, handler);
