@@ -2,7 +2,7 @@ import type { App } from "../definitions/app.ts";
 import { titleOf } from "../definitions/message.ts";
 import { type Handler, OWN } from "../definitions/routing.ts";
 import type { Stream } from "../records/commit.ts";
-import { VarveError } from "../values/errors.ts";
+import { isVarveError, messageOf, VarveError } from "../values/errors.ts";
 import { checkId, checkTenant } from "../values/ids.ts";
 
 /** Finds the app's handler for a definition or a name, and says what there is when there is no such one. */
@@ -46,9 +46,11 @@ export function streamDetails(app: App, stream: Stream): { readonly aggregate: s
 
 /** Wraps what a user's function threw, so that it is never taken for a fault of the store or of the caller. */
 export function handlerFailed(handler: Handler, doing: string, cause: unknown): VarveError {
-  const reason = cause instanceof Error ? cause.message : String(cause);
-  const issues = cause instanceof VarveError ? cause.issues : [];
-  return new VarveError("handler-failed", `${titleOf(handler)} failed in ${doing}: ${reason}`, { cause, issues });
+  const issues = isVarveError(cause) ? cause.issues : [];
+  return new VarveError("handler-failed", `${titleOf(handler)} failed in ${doing}: ${messageOf(cause)}`, {
+    cause,
+    issues,
+  });
 }
 
 export function callHandler<T>(handler: Handler, doing: string, call: () => T): T {

@@ -5,7 +5,7 @@ import { messageOf, VarveError } from "../values/errors.ts";
 
 export const FORMAT = 1;
 
-/** Leaves room under DynamoDB's 400 KB for keys, and for what is added when an event is replaced. */
+/** Leaves room under DynamoDB's 400 KB for the keys and the tag. */
 const MAX_STORED_BYTES = 350 * 1024;
 /** However well it compresses, a record must fit in a Lambda's reply. */
 const MAX_TEXT_BYTES = 4 * 1024 * 1024;

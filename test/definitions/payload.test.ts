@@ -1,7 +1,7 @@
-import { personal } from "varve";
+import { personal, secret } from "varve";
 import { expect, test } from "vitest";
 import * as z from "zod";
-import { personalFields } from "../../src/definitions/schemas/fields.ts";
+import { personalFields, withoutSecrets } from "../../src/definitions/schemas/fields.ts";
 import { acceptPayload } from "../../src/definitions/schemas/payload.ts";
 
 const date = z.codec(z.iso.datetime(), z.date(), {
@@ -55,4 +55,9 @@ test("personal fields are found through every kind of container, each with its n
     { path: ["byRole", "chair", 0], subject: "7", value: "Ada" },
     { path: ["others", 1, "name"], subject: "u2", value: "Bob" },
   ]);
+});
+
+test("a secret that is null is no secret", () => {
+  const schema = z.object({ pin: secret().nullable(), password: secret() });
+  expect(withoutSecrets(schema, { pin: null, password: "p" }).secrets).toEqual(["p"]);
 });

@@ -1,4 +1,4 @@
-import { type CloudEvent, defineApp, defineEvent, defineProjection } from "varve";
+import { type CloudEvent, defineApp, defineEvent, defineProjection, defineUpcaster } from "varve";
 import { describe, expect, test } from "vitest";
 import * as z from "zod";
 import { streamMatcher } from "../../src/engine/feed/stream-template.ts";
@@ -145,6 +145,21 @@ describe("a collected event", () => {
     await engine.feed.collect("visits/1", event("e1"));
     await expect(engine.feed.collect(stream, refused)).rejects.toMatchObject({ code });
     expect(await engine.feed.lastNumber()).toBe(1);
+  });
+
+  test("under an old name is checked against the old schema, and refused if that was an aggregate's", async () => {
+    const [Seen, Put] = [defineEvent("seen", z.object({ url: z.string() })), defineEvent("Put", z.object({}))];
+    const upcasters = [
+      defineUpcaster({ from: [Seen], to: [Visited], upcast: ({ url }) => [Visited({ page: url })] }),
+      defineUpcaster({ from: [Put], to: [Added], upcast: () => [Added({ amount: 1 })] }),
+    ];
+    const { feed } = world(
+      defineApp({ name: "a", handlers: [counter], upcasters, cloudEvents: { events: [Visited] } }),
+    ).engine;
+    await expect(feed.collect("v", event("1", { type: "Put", data: {} }))).rejects.toThrow("is the app's own");
+    await expect(feed.collect("v", event("1", { type: "seen", data: {} }))).rejects.toThrow("is invalid. url");
+    await feed.collect("v", event("1", { type: "seen", data: { url: "/" } }));
+    expect((await feed.read()).events).toMatchObject([{ type: Visited.type, data: { page: "/" } }]);
   });
 
   test("can be replaced in place, with a record of who did", async () => {

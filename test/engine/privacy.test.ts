@@ -7,6 +7,7 @@ import {
   defineProcess,
   defineProjection,
   defineTimeout,
+  defineUpcaster,
   isErased,
   personal,
   reject,
@@ -132,6 +133,36 @@ describe("personal data", () => {
     };
     await slow.engine.settle();
     expect([slow.hooks.intercept, await slow.engine.view(names).get("u1")]).toEqual([undefined, undefined]);
+  });
+
+  test("is guarded in every event that an upcaster merged", async () => {
+    const first = world(app);
+    await first.engine.dispatch(Join({ club: "go", people: [ada, bob] }));
+    const Paired = defineEvent("Paired", z.object({}));
+    const upcasters = [defineUpcaster({ from: [Joined, Joined], to: [Paired], upcast: () => [Paired({})] })];
+    const pairs = defineAggregate({
+      name: "club",
+      commands: [],
+      events: [Paired],
+      id: () => "",
+      initial: 0,
+      decide: {},
+      evolve: { Paired: () => 0 },
+    });
+    const count = defineProjection({
+      name: "count",
+      events: [Paired],
+      document: z.int(),
+      on: { Paired: (view) => view.put("n", 1) },
+    });
+    const { engine, hooks } = first.another(defineApp({ name: "a", handlers: [pairs, count], upcasters }));
+    const checked = new Set();
+    hooks.intercept = ({ writes = [] }, proceed) => {
+      for (const write of writes) if (write.op === "check" && write.table === "keys") checked.add(write.key.pk);
+      return proceed();
+    };
+    await engine.settle();
+    expect([...checked]).toEqual(["subject||u1", "subject||u2"]);
   });
 
   test("is forgotten in the end, even if the caller dies halfway", async () => {

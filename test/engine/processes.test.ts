@@ -475,6 +475,28 @@ describe("an integration", () => {
     expect([mails, await engine.view(tally).get("in")]).toEqual([11, range(11)]);
   });
 
+  test.each(["retry", "discard"] as const)(
+    "does not wedge a process that left the app and came back (%s)",
+    async (action) => {
+      const integration = mailer(() => {});
+      const first = run(
+        {
+          commands: [Add, Mail],
+          on: { Added: (_, { amount }) => ({ commands: [Mail({ to: "a" }), add("out", amount)] }) },
+        },
+        {},
+        integration,
+      );
+      await first.engine.dispatch(add("in", 1), { wait: ["flow"] });
+      const without = first.another(defineApp({ name: "a", handlers: [counter, integration] })).engine;
+      await without.settle();
+      await without.admin[action]((await first.parked())[0]?.id ?? "");
+      if (action === "discard") await without.settle();
+      await first.send(2);
+      expect(await first.seen()).toEqual([1, 2]);
+    },
+  );
+
   test("that has left the app has its work parked", async () => {
     const first = direct(mailer(() => {}));
     await first.engine.dispatch(Mail({ to: "a" }));

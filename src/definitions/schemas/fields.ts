@@ -82,7 +82,7 @@ export function personalFields(schema: Schema, json: Json): PersonalField[] {
 export function withoutSecrets(schema: Schema, json: Json): { readonly json: Json; readonly secrets: string[] } {
   const secrets: string[] = [];
   const kept = replaceFields(schema, json, "secret", (_, value) => {
-    secrets.push(String(value));
+    if (value !== null) secrets.push(String(value));
     return null;
   });
   return { json: kept as Json, secrets };

@@ -23,7 +23,7 @@ export type Progress = "done" | "held" | "full";
 const isAfter = (a: Position, b: Position | undefined): boolean => !b || a[0] > b[0] || (a[0] === b[0] && a[1] > b[1]);
 const isAt = (a: Position, b: Position | undefined): boolean => a[0] === b?.[0] && a[1] === b[1];
 
-/** One transaction of a consumer's work: its checkpoints, its writes, and a check on all that it read. */
+/** One transaction of a consumer's work: its checkpoints, its writes, and a check on each record that it got. */
 export class Step {
   readonly tx: Transaction;
   readonly #consumer: Consumer;

@@ -25,7 +25,7 @@ import { rejected } from "./results.ts";
 /** Lets a receipt last its full time even where the clock that reads it is ahead. */
 const CLOCK_MARGIN = 5 * 60_000;
 
-/** Gives the commands sent under one idempotency key one outcome. It reads nothing unless the key has been used. */
+/** Gives the commands sent under one idempotency key one outcome. As a witness, it reads only once the key is found taken. */
 export class Receipts implements Witness {
   readonly #core: Core;
   readonly #orders: readonly Order[];

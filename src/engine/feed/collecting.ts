@@ -1,6 +1,7 @@
 import type { App } from "../../definitions/app.ts";
+import type { EventType } from "../../definitions/message.ts";
 import type { Metadata } from "../../definitions/recorded-event.ts";
-import { isProducer, OWN } from "../../definitions/routing.ts";
+import { isProducer, OWN, storedNames } from "../../definitions/routing.ts";
 import { decodePayload, encodePayload, invalid } from "../../definitions/schemas/payload.ts";
 import type { Commit, Stream } from "../../records/commit.ts";
 import { streamKey } from "../../records/commit.ts";
@@ -54,7 +55,7 @@ export async function collect(
   const cause = outsideCause(core, acceptMetadata(options.metadata ?? {}));
   const slot = collectedSlot(stream.tenant, event.id);
   const keyring = new Keyring(core, stream.tenant);
-  const definition = app.routing.events.get(event.type)?.type;
+  const definition = declaredAs(app, event.type);
   const stored = async (): Promise<StoredMessage> =>
     definition
       ? (await toStored([{ definition, json, data: undefined }], keyring, "refuse"))[0]
@@ -134,12 +135,18 @@ function acceptCloudEvent(app: App, event: CloudEvent): { readonly attributes: J
     issues.push({ path: "data_base64", message: "It cannot be given with data" });
   if (issues.length > 0) throw invalid("The CloudEvent", issues);
   checkId(event.id, "A CloudEvent's id");
-  const known = app.routing.events.get(checkId(event.type, "A CloudEvent's type"));
-  if (!known) return { attributes, json: data };
+  const schema = declaredAs(app, checkId(event.type, "A CloudEvent's type"))?.schema;
   const what = `Event "${event.type}"`;
-  if (known.owner !== OWN.collected)
-    throw new VarveError("invalid-input", `${what} is the app's own, and only a command can record it.`);
-  return { attributes, json: encodePayload(known.type.schema, decodePayload(known.type.schema, data, what), what) };
+  return { attributes, json: schema ? encodePayload(schema, decodePayload(schema, data, what), what) : data };
+}
+
+/** An old name counts as declared, since an upcaster will read whatever is stored under it. */
+function declaredAs({ routing, upcasters, collected }: App, type: string): EventType | undefined {
+  const old = upcasters.flatMap(({ from }) => from).filter((event) => event.type === type);
+  const definition = routing.events.get(type)?.type ?? old.sort((a, b) => b.version - a.version)[0];
+  const names = collected.map((event) => event.type);
+  if (!definition || storedNames(upcasters, names).has(type)) return definition;
+  throw new VarveError("invalid-input", `Event "${type}" is the app's own, and only a command can record it.`);
 }
 
 const TEXT_ATTRIBUTES = ["id", "source", "type", "subject", "time", "datacontenttype", "dataschema", "data_base64"];

@@ -3,6 +3,7 @@ import type { Integration } from "../../definitions/integration.ts";
 import { isRejection, type Rejection } from "../../definitions/rejection.ts";
 import type { DispatchResult } from "../../definitions/result.ts";
 import type { Cause } from "../../records/message.ts";
+import { processSlot } from "../../records/process-instance.ts";
 import type { Task } from "../../records/task.ts";
 import type { Core } from "../core.ts";
 import { execute } from "../dispatch/execution.ts";
@@ -26,6 +27,9 @@ export async function runCommand(core: Core, task: CommandTask): Promise<void> {
   if (task.skip) return void (await transact(core, (tx) => settle(tx, task)));
   const { app } = core;
   const { command: stored, origin, cause: issued } = task.work;
+  if (origin && app.routing.byKey.get(origin.process)?.kind !== "process") {
+    throw new NeedsOperator(`The app no longer has the process "${origin.process}". Restore it, or discard this.`);
+  }
   checkDepth(core, issued, stored.type);
   const command = await fromStored(routeOf(app, stored.type).type, stored, new Keyring(core, task.tenant));
   const order = orderFor(app, command, task.tenant, task.id);
@@ -95,8 +99,15 @@ async function settle(
   const now = tx.core.clock.now();
   const process = origin && tx.core.app.routing.byKey.get(origin.process);
   const verdict = `"${command.type}" was rejected with "${refused?.rejection.code}"`;
-  if (!origin || process?.kind !== "process") {
+  if (!origin) {
     if (refused) keepRecord(tx, { ...task, failure: { message: `${verdict}.`, at: now } });
+    return true;
+  }
+  if (process?.kind !== "process") {
+    // Should the process come back, its instance must not still be waiting for this command.
+    const slot = processSlot(task.tenant, origin.process, origin.id);
+    const waiting = await tx.peek(slot);
+    if (waiting) tx.put(slot, { ...waiting, busy: false });
     return true;
   }
   const instance = await RunningInstance.open(tx, process, task.tenant, origin.id);

@@ -19,6 +19,8 @@ export function sinkOf(core: Core, key: string): Sink | undefined {
 export function projectionConsumer(core: Core, projection: AnyProjection, generation: number): Consumer {
   const id = { key: projection.key, generation };
   const partitions = new Map<string, string[]>();
+  // An event that was merged has the version of the last of its sources, and may hold the data of any of them.
+  const mostMerged = core.app.upcasters.reduce((most, { from }) => most + from.length - 1, 1);
   const apply = (
     tx: Transaction,
     commit: Commit,
@@ -30,7 +32,8 @@ export function projectionConsumer(core: Core, projection: AnyProjection, genera
     const doing = `"${type}" at version ${version} of "${event.stream}"`;
     const handle = (target: unknown): unknown =>
       (projection.on[type] ?? projection.on["*"])?.(target, event.data, event);
-    const subjects = keyring.readableIn(commit.events.slice(version - commit.version, version - commit.version + 1));
+    const end = version - commit.version + 1;
+    const subjects = keyring.readableIn(commit.events.slice(Math.max(0, end - mostMerged), end));
     keyring.guard(tx, subjects);
     if ("document" in projection) {
       if (!partitions.has(tenant)) partitions.set(tenant, documentPartitions(id, tenant));
