@@ -3,8 +3,8 @@ import type { FunctionOptions } from "aws-cdk-lib/aws-lambda";
 import type { RetentionDays } from "aws-cdk-lib/aws-logs";
 import type { ISecret } from "aws-cdk-lib/aws-secretsmanager";
 import type { ITopic } from "aws-cdk-lib/aws-sns";
-import type { JwtSettings } from "../src/aws/api-function.ts";
 import type { App } from "../src/definitions/app.ts";
+import type { JwtOptions } from "../src/http/auth/tokens.ts";
 import type { Duration } from "../src/values/duration.ts";
 import type { BundlingOptions } from "./bundling/bundles.ts";
 
@@ -31,7 +31,7 @@ export interface VarveProps<A extends App = App> {
   /** The module whose default export is `app`, from the working directory. */
   readonly entry: string;
   /** Who may call the API. With "none", anyone on the internet may. */
-  readonly auth: "none" | "iam" | { readonly jwt: JwtSettings<ISecret> };
+  readonly auth: "none" | "iam" | { readonly jwt: JwtOptions<ISecret> };
   /** Whether the `/admin` routes are served. By default they are, unless `auth` is "none". */
   readonly admin?: boolean;
   /** "http" by default. A REST API costs more, and is the only kind on LocalStack's free plan. */

@@ -1,6 +1,7 @@
 import { createApi } from "../http/api.ts";
 import type { Caller } from "../http/auth/access.ts";
 import { type Auth, PUBLIC_SCOPES } from "../http/auth/authentication.ts";
+import type { JwtOptions } from "../http/auth/tokens.ts";
 import { problemOf } from "../http/problems.ts";
 import type { Duration } from "../values/duration.ts";
 import { awsEngine } from "./aws-engine.ts";
@@ -8,14 +9,9 @@ import { type GatewayEvent, type GatewayResult, requestOf, resultOf, signerOf } 
 import { invocation, type LambdaHandler, type Runtime } from "./runtime.ts";
 import { renewedSecret } from "./secrets.ts";
 
-/** Tokens signed with a shared secret, which is given as a `Secret`, or with an issuer's keys. */
-export type JwtSettings<Secret> =
-  | { readonly secret: Secret; readonly issuer?: string; readonly audience?: string | readonly string[] }
-  | { readonly issuer: string; readonly audience: string | readonly string[]; readonly jwksUrl?: string };
-
 /** What the construct tells the API's function. A secret is given by its ARN. */
 export interface ApiSettings {
-  readonly auth: "none" | "iam" | { readonly jwt: JwtSettings<string> };
+  readonly auth: "none" | "iam" | { readonly jwt: JwtOptions<string> };
   readonly admin: boolean;
   readonly cors?: { readonly origins: string[] } | undefined;
   readonly longPoll: Duration;

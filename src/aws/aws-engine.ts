@@ -49,7 +49,7 @@ export function awsEngine<A extends App>(host: AwsHost<A>): Engine<A> {
       if (!hasPersonalData(app))
         throw new VarveError(
           "invalid-input",
-          `App "${app.name}" has no personal fields, so there is nothing to forget.`,
+          `App "${app.name}" has no personal fields, so it cannot reach the keys table. If it once had some, deploy a consumer of SubjectForgotten and try again.`,
         );
       await engine.forget(subject, options).finally(() => host.flush());
     },

@@ -94,7 +94,9 @@ function pathOf(event: GatewayEvent): string {
   let path: string;
   if (event.version === "2.0") {
     const stage = `/${event.requestContext.stage}/`;
-    const decoded = event.rawPath.startsWith(stage) ? event.rawPath.slice(stage.length - 1) : event.rawPath;
+    // The default stage is never in the path. To strip it would lead to a route that IAM did not see.
+    const staged = stage !== "/$default/" && event.rawPath.startsWith(stage);
+    const decoded = staged ? event.rawPath.slice(stage.length - 1) : event.rawPath;
     path = decoded.split("/").map(encodeURIComponent).join("/");
   } else {
     const proxy = event.pathParameters?.proxy;

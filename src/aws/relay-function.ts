@@ -6,7 +6,7 @@ import { keyFromAttributes, type ReadAttributes } from "../stores/dynamodb-items
 import { messageOf } from "../values/errors.ts";
 import { inBatches } from "./batches.ts";
 import { type BusMessage, messagesOf } from "./bus-message.ts";
-import { type ClientSettings, lazily, withTimeouts } from "./clients.ts";
+import { type ClientSettings, withTimeouts } from "./clients.ts";
 
 export interface StreamEvent {
   readonly Records: readonly {
@@ -22,17 +22,21 @@ interface Refusal {
 
 /** Milliseconds before each further attempt. After the last, Lambda sends the whole batch again. */
 const PAUSES = [50, 200, 800];
+const CHECK_BUS_EVERY = 60_000;
 const FAULTS_OF_THE_DETAIL: readonly string[] = ["MalformedDetail", "InvalidArgument"];
 
 /** Publishes each new commit's events. It throws unless all were accepted, since a repeat is harmless and a loss is not. */
 export function relayFunction(app: App, bus: string, settings?: ClientSettings): (event: StreamEvent) => Promise<void> {
   const client = new EventBridgeClient(withTimeouts(settings));
   // PutEvents reports success for a bus that does not exist.
-  const checkBus = lazily(() =>
-    client.send(new DescribeEventBusCommand({ Name: bus })).catch((cause: unknown) => {
+  let checkedAt = 0;
+  async function checkBus(): Promise<void> {
+    if (Date.now() - checkedAt < CHECK_BUS_EVERY) return;
+    await client.send(new DescribeEventBusCommand({ Name: bus })).catch((cause: unknown) => {
       throw new Error(`The bus "${bus}" could not be found, so nothing was published. ${messageOf(cause)}`, { cause });
-    }),
-  );
+    });
+    checkedAt = Date.now();
+  }
 
   async function put(batch: readonly BusMessage[]): Promise<Refusal[]> {
     const Entries = batch.map(({ source, detailType, detail }) => ({

@@ -14,6 +14,11 @@ export const CONSOLE_HEADER = "x-varve-console";
 /** How many versions one page of a history holds. */
 export const HISTORY_PAGE = 25;
 
+/** The first version of the page that holds a version. */
+export function pageStart(version: number): number {
+  return version - ((version - 1) % HISTORY_PAGE);
+}
+
 /** A value after a trip through JSON. */
 export type Wire<T> = T extends Date ? string : T extends Json ? T : { readonly [Key in keyof T]: Wire<T[Key]> };
 

@@ -8,7 +8,7 @@ import { isVarveError } from "../values/errors.ts";
 import { checkCount } from "../values/ids.ts";
 import { displayJson } from "../values/json.ts";
 import { changesBetween } from "./changes.ts";
-import { HISTORY_PAGE, type History, type Revision } from "./contract.ts";
+import { HISTORY_PAGE, type History, pageStart, type Revision } from "./contract.ts";
 
 interface Wanted {
   readonly handler: string;
@@ -16,10 +16,6 @@ interface Wanted {
   readonly tenant: string | undefined;
   /** The page is the one that holds this version. By default it is an aggregate's last, or an integration's first. */
   readonly version: number | undefined;
-}
-
-function pageStart(version: number): number {
-  return version - ((version - 1) % HISTORY_PAGE);
 }
 
 /** The events of the versions from one on, for as many versions as asked. */

@@ -92,6 +92,7 @@ for (const [kind, eventOf] of Object.entries(GATEWAYS)) {
     const { call } = apiOf({ auth: "iam", admin: true });
     const status = async (path) => (await call(eventOf("GET", path, { signer: ARN })))[0];
     expect(await status("/admin/parked")).toBe(200);
+    expect(await status("/$default/admin/parked")).toBe(404);
     expect(await status("/views/../admin/parked")).toBe(400);
     expect(await status("/views/%2E%2e/admin/parked")).toBe(400);
     expect(await status("/views/..\\admin\\parked")).toBe(404);

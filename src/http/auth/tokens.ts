@@ -7,10 +7,10 @@ import { Problem } from "../problems.ts";
 import type { Caller } from "./access.ts";
 import { issuerKeys, type Keys, sharedKeys } from "./keys.ts";
 
-export type JwtOptions =
+export type JwtOptions<Secret = string | (() => Promise<string>)> =
   | {
       /** A function is called for each request, so it should keep what it fetches. */
-      readonly secret: string | (() => Promise<string>);
+      readonly secret: Secret;
       readonly issuer?: string | undefined;
       readonly audience?: string | readonly string[] | undefined;
     }

@@ -6,12 +6,12 @@ import { Page, type PageProps, Tag } from "../parts/page.tsx";
 import { Empty, Loaded } from "../parts/states.tsx";
 
 /** The shape of the correlation ids that Varve makes. */
-const UUID_V7 = /^[\da-f]{8}-[\da-f]{4}-7[\da-f]{3}-[\da-f]{4}-[\da-f]{12}$/;
+const GENERATED_ID = /^[\da-f]{8}-[\da-f]{4}-[47][\da-f]{3}-[\da-f]{4}-[\da-f]{12}$/;
 
 export function FindPage({ app, query: { id = "" } }: PageProps): VNode {
   const matches = useRead("find", { id });
   const trace = linkTo("trace", { correlation: id });
-  const isCorrelation = app.feed && matches.data?.length === 0 && UUID_V7.test(id);
+  const isCorrelation = app.feed && matches.data?.length === 0 && GENERATED_ID.test(id);
   useEffect(() => {
     if (isCorrelation) location.replace(trace);
   }, [isCorrelation]);

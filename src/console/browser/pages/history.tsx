@@ -1,6 +1,6 @@
 import type { VNode } from "preact";
 import { useEffect, useLayoutEffect, useState } from "preact/hooks";
-import { HISTORY_PAGE, type History, type Revision, type Wire } from "../../contract.ts";
+import { type History, pageStart, type Revision, type Wire } from "../../contract.ts";
 import { linkHere } from "../data/address.ts";
 import { useRead } from "../data/use-read.ts";
 import { EventDetails } from "../parts/event-details.tsx";
@@ -120,7 +120,7 @@ function Timeline({ history, version }: { readonly history: Wire<History>; reado
 function Stream({ app, query: { handler = "", id = "", ...query } }: PageProps): VNode {
   const version = query.version === undefined ? undefined : Number(query.version);
   // Any version of a page gives that page, so asking by its first keeps the slider from fetching within it.
-  const start = version !== undefined && version >= 1 ? version - ((version - 1) % HISTORY_PAGE) : version;
+  const start = version !== undefined && version >= 1 ? pageStart(version) : version;
   const history = useRead("history", { handler, id, version: start?.toString() });
   const inFeed = feedLink(`${handler}/${id}`, query.tenant);
   return (
