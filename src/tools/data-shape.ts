@@ -1,4 +1,4 @@
-import type * as z from "zod";
+import * as z from "zod";
 import { subjectFieldOf } from "../definitions/schemas/sensitive.ts";
 import { definitionOf, innerSchemas, type Schema } from "../definitions/schemas/shape.ts";
 import { canonicalJson, type Json } from "../values/json.ts";
@@ -156,6 +156,8 @@ const FORMAT_OPTIONS = [
 
 function formatRule(check: z.core.$ZodCheckStringFormatDef): string {
   if (check.format === "regex") return `pattern ${check.pattern}`;
+  if ("fn" in check) return `${check.format} ${check.pattern ?? fingerprint(check.fn as () => unknown)}`;
+  if (check.format === "email" && `${check.pattern}` !== `${z.regexes.email}`) return `email ${check.pattern}`;
   const options = Object.entries(check)
     .filter(
       ([name, value]) => FORMAT_OPTIONS.includes(name) && value !== undefined && value !== null && value !== false,

@@ -61,12 +61,12 @@ export async function readLock(path: string): Promise<Lock | undefined> {
 }
 
 /**
- * Accepts the app as it is, by writing its lock. A file that cannot be read is replaced.
+ * Accepts the app as it is, by writing its lock. One that cannot be read is not replaced, since it may be the only record of a trim.
  *
  * @example await writeLock(app, LOCK_FILE);
  */
 export async function writeLock(app: App, path: string): Promise<Lock> {
-  const lock = lockOf(app, await readLock(path).catch(() => undefined));
+  const lock = lockOf(app, await readLock(path));
   const draft = `${path}.${process.pid}.tmp`;
   await writeFile(draft, lockText(lock));
   await rename(draft, path);

@@ -14,13 +14,12 @@ export interface VerifyProgress {
 }
 
 export interface VerifyReport extends VerifyProgress {
-  /** The first 1,000. `onProblem` is told of every one. */
+  /** The first 1,000. */
   readonly problems: readonly Problem[];
 }
 
 export interface VerifyOptions {
   readonly onProgress?: ((progress: VerifyProgress) => void) | undefined;
-  readonly onProblem?: ((problem: Problem) => void) | undefined;
 }
 
 const PROBLEMS_KEPT = 1000;
@@ -31,12 +30,11 @@ const PROBLEMS_KEPT = 1000;
  *
  * @example const { problems } = await verify(core, { onProgress: ({ streams }) => show(streams) });
  */
-export async function verify(core: Core, { onProgress, onProblem }: VerifyOptions = {}): Promise<VerifyReport> {
+export async function verify(core: Core, { onProgress }: VerifyOptions = {}): Promise<VerifyReport> {
   const totals = { streams: 0, commits: 0, events: 0, snapshots: 0, problemCount: 0 };
   const problems: Problem[] = [];
   const report = (problem: Problem): void => {
     if (++totals.problemCount <= PROBLEMS_KEPT) problems.push(problem);
-    onProblem?.(problem);
   };
   for await (const streams of streamGroups(core.store)) {
     for (const counts of await Promise.all(streams.map((stream) => new StreamCheck(core, stream, report).run()))) {

@@ -288,6 +288,7 @@ describe("operating", () => {
 
   test("forget erases a subject's fields", async () => {
     await enrol("m1", "Ada Lovelace");
+    expect(await json("forget", "m-1", "--yes", ...CLUB)).toEqual({ forgotten: "m-1", hadKey: false });
     expect((await varve("forget", "m1", "--yes", ...CLUB)).code).toBe(0);
     expect((await json("events", "member", "m1", ...CLUB))[0].data.name).toEqual({ erased: true });
   });

@@ -210,6 +210,11 @@ describe("a schema", () => {
     expect(fit(wide, narrow)).toContain(misfit);
   });
 
+  test("may not change the pattern of a format", () => {
+    expect(fit(z.email(), z.email({ pattern: /@a$/ }))).toContain("new check (email /@a$/)");
+    expect(fit(z.stringFormat("sku", /^\w+$/), z.stringFormat("sku", /^[A-Z]+$/))).toContain("(sku /^[A-Z]+$/)");
+  });
+
   test("keeps its shape when it is described, reordered or given a default that varies", () => {
     const one = z.object({ a: z.int().min(1).max(2), b: z.number().default(Math.random) });
     const other = z.object({ b: z.number().default(Math.random), a: z.int().max(2).min(1).describe("A") });

@@ -42,7 +42,7 @@ async function check(options: CheckOptions): Promise<ExitCode> {
   const file = appFile(options);
   const app = await loadApp(file);
   const lock = relative(process.cwd(), options.lock ? resolve(options.lock) : join(dirname(file), LOCK_FILE));
-  const locked = await (options.update ? readLock(lock).catch(() => undefined) : readLock(lock));
+  const locked = await readLock(lock);
   const { findings, upToDate } = locked ? checkLock(app, locked) : { findings: [], upToDate: false };
   const conclude = (status: string, ...lines: string[]): Promise<void> =>
     printResult(options, { status, lock, findings, upToDate: upToDate || status === "updated" }, lines);

@@ -1,8 +1,9 @@
 import type { Command } from "commander";
+import { keySlot } from "../../records/subject-key.ts";
 import { wholeNumber } from "../arguments.ts";
 import { action, addCommand, type Shared } from "../command.ts";
 import { confirm } from "../confirmation.ts";
-import { printResult } from "../output.ts";
+import { note, printResult } from "../output.ts";
 import { catchUp, withSession } from "../session.ts";
 
 export function addErasureCommands(program: Command): void {
@@ -26,9 +27,13 @@ function forget(options: Shared & { readonly yes?: boolean }, subject: string): 
   const { tenant } = options;
   const whom = `"${subject}"${tenant ? ` of tenant "${tenant}"` : ""}`;
   return withSession(options, async (session) => {
+    const slot = keySlot(tenant ?? "", subject);
+    const hadKey = (await session.core.store.get(slot.table, slot)) !== undefined;
+    if (!hadKey) note(`warning: ${whom} has no key. Check the spelling, and --tenant.`);
     await confirm(options, `This cannot be undone. Forget ${whom}?`);
     await session.engine.forget(subject, { tenant });
-    await printResult(options, { forgotten: subject }, [`Forgot ${whom}. Their personal fields now read as erased.`]);
+    const effect = hadKey ? "Their personal fields now read as erased." : "They had no key, so nothing was erased.";
+    await printResult(options, { forgotten: subject, hadKey }, [`Forgot ${whom}. ${effect}`]);
     await catchUp(session);
   });
 }

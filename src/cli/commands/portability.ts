@@ -1,4 +1,4 @@
-import { existsSync, statSync } from "node:fs";
+import { existsSync, rmSync, statSync } from "node:fs";
 import { open, rename, rm } from "node:fs/promises";
 import { Writable } from "node:stream";
 import type { Command } from "commander";
@@ -88,10 +88,18 @@ function standardOutput(): Writable {
   });
 }
 
+const STOP_SIGNALS = ["SIGINT", "SIGTERM"] as const;
+
 /** The name is taken only by a whole export that is on the disk, so a failure never costs the backup before it. */
 async function intoFile<T>(file: string, write: (output: Writable) => Promise<T>): Promise<T> {
   const partial = `${file}.${process.pid}.partial`;
   const handle = await onPath(`write "${file}"`, () => open(partial, "w", 0o600));
+  // It may hold keys, so it must not be left behind where `forget` cannot reach it.
+  const abandon = (signal: NodeJS.Signals): void => {
+    rmSync(partial, { force: true });
+    process.kill(process.pid, signal);
+  };
+  for (const signal of STOP_SIGNALS) process.once(signal, abandon);
   try {
     const result = await write(
       new Writable({ write: (bytes, _, done) => handle.appendFile(bytes).then(() => done(), done) }),
@@ -100,6 +108,7 @@ async function intoFile<T>(file: string, write: (output: Writable) => Promise<T>
     await rename(partial, file);
     return result;
   } finally {
+    for (const signal of STOP_SIGNALS) process.off(signal, abandon);
     await handle.close();
     await rm(partial, { force: true });
   }
