@@ -49,13 +49,12 @@ export async function collect(
 ): Promise<Collected> {
   const { app, store } = core;
   const stream = collectedStream(app, name, options.tenant);
-  const { attributes, json } = acceptCloudEvent(app, event);
+  const { attributes, json, definition } = acceptCloudEvent(app, event);
   const { expectedVersion, replaceBy } = options;
   if (expectedVersion !== undefined) checkCount(expectedVersion, "An expected version", 0);
   const cause = outsideCause(core, acceptMetadata(options.metadata ?? {}));
   const slot = collectedSlot(stream.tenant, event.id);
   const keyring = new Keyring(core, stream.tenant);
-  const definition = declaredAs(app, event.type);
   const stored = async (): Promise<StoredMessage> =>
     definition
       ? (await toStored([{ definition, json, data: undefined }], keyring, "refuse"))[0]
@@ -127,7 +126,10 @@ function collectedStream(app: App, name: string, tenant: string | undefined): St
   return { tenant: checkTenant(tenant), owner: OWN.collected, id: name };
 }
 
-function acceptCloudEvent(app: App, event: CloudEvent): { readonly attributes: JsonObject; readonly json: Json } {
+function acceptCloudEvent(
+  app: App,
+  event: CloudEvent,
+): { readonly attributes: JsonObject; readonly json: Json; readonly definition: EventType | undefined } {
   if (!isPlainObject(event)) throw invalid("The CloudEvent", [{ path: "", message: "It must be a JSON object" }]);
   const { data = null, ...attributes } = toJson(event, "The CloudEvent") as JsonObject;
   const issues = [...attributeIssues(attributes)].map(([path, message]) => ({ path, message }));
@@ -135,9 +137,14 @@ function acceptCloudEvent(app: App, event: CloudEvent): { readonly attributes: J
     issues.push({ path: "data_base64", message: "It cannot be given with data" });
   if (issues.length > 0) throw invalid("The CloudEvent", issues);
   checkId(event.id, "A CloudEvent's id");
-  const schema = declaredAs(app, checkId(event.type, "A CloudEvent's type"))?.schema;
+  const definition = declaredAs(app, checkId(event.type, "A CloudEvent's type"));
+  const schema = definition?.schema;
   const what = `Event "${event.type}"`;
-  return { attributes, json: schema ? encodePayload(schema, decodePayload(schema, data, what), what) : data };
+  return {
+    attributes,
+    definition,
+    json: schema ? encodePayload(schema, decodePayload(schema, data, what), what) : data,
+  };
 }
 
 /** An old name counts as declared, since an upcaster will read whatever is stored under it. */
