@@ -56,7 +56,10 @@ export function generationsSlot(key: string): Slot<Generations> {
   return { table: "state", pk: joinKey("generations", key), sk: ONLY };
 }
 
-export function checkpointSlot(consumer: ConsumerId, { tenant, owner, id }: Stream): Slot<Checkpoint> {
+/** With `carried`, the checkpoint is in the stream's carrier, and this is only the version at which it moved there. */
+type OwnCheckpoint = Checkpoint & { readonly carried?: true };
+
+export function checkpointSlot(consumer: ConsumerId, { tenant, owner, id }: Stream): Slot<OwnCheckpoint> {
   return { table: "state", pk: `${prefixOf(consumer)}|${joinKey("checkpoint", tenant, owner, id)}`, sk: ONLY };
 }
 
@@ -71,15 +74,31 @@ export function holdSlot(consumer: ConsumerId, taskId: string): Slot<object> {
 
 export interface StoredDocument {
   readonly document: Json;
+  /** The checkpoint of the stream that has this owner, and the document's key for its id. */
+  readonly carries?: { readonly owner: string; readonly checkpoint: Checkpoint } | undefined;
 }
 
-export function documentPartitions(consumer: ConsumerId, tenant: string): string[] {
-  return SHARDS.map((shard) => `${prefixOf(consumer)}|${joinKey("documents", tenant, shard)}`);
+/** One tenant's documents in one generation, and the partitions that they are spread over. */
+export interface Collection {
+  readonly consumer: ConsumerId;
+  readonly tenant: string;
+  readonly partitions: readonly string[];
 }
 
-/** `partitions` are from `documentPartitions`. */
-export function documentSlot(partitions: readonly string[], key: string): Slot<StoredDocument> {
+const partitionOf = (consumer: ConsumerId, tenant: string, shard: number): string =>
+  `${prefixOf(consumer)}|${joinKey("documents", tenant, shard)}`;
+
+export function collectionOf(consumer: ConsumerId, tenant: string): Collection {
+  return { consumer, tenant, partitions: SHARDS.map((shard) => partitionOf(consumer, tenant, shard)) };
+}
+
+export function documentSlot({ partitions }: Collection, key: string): Slot<StoredDocument> {
   return { table: "state", pk: partitions[shardOf(key)] as string, sk: key };
+}
+
+/** The document that may carry a stream's checkpoint. */
+export function carrierSlot(consumer: ConsumerId, { tenant, id }: Stream): Slot<StoredDocument> {
+  return { table: "state", pk: partitionOf(consumer, tenant, shardOf(id)), sk: id };
 }
 
 /** In an embedded store, the position among its changes up to which a consumer has been told. */

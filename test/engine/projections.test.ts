@@ -129,8 +129,8 @@ describe("a step", () => {
   test.each([
     [
       "too many documents",
-      (view: View<unknown>) => Promise.all(range(96).map((key) => view.put(`${key}`, 1))),
-      "touched 96 records, and the limit is 95",
+      (view: View<unknown>) => Promise.all(range(91).map((key) => view.put(`${key}`, 1))),
+      "touched 91 records, and the limit is 90",
     ],
     [
       "too large a document",

@@ -1,8 +1,9 @@
 import type { App } from "../../definitions/app.ts";
 import { type ConsumerHandler, OWN } from "../../definitions/routing.ts";
 import { type Commit, streamKey } from "../../records/commit.ts";
-import { checkpointSlot, generationsSlot, holdsPartition, type Scan } from "../../records/consumer.ts";
+import { generationsSlot, holdsPartition, type Scan } from "../../records/consumer.ts";
 import { noticesOf } from "../consumers/backlog.ts";
+import { readCheckpoint } from "../consumers/checkpoints.ts";
 import { concerns } from "../consumers/consumer.ts";
 import {
   consumerKeys,
@@ -14,7 +15,7 @@ import {
 import type { Core } from "../core.ts";
 import { handlerOf, nameOf } from "../names.ts";
 import { pagesIn, readRecord } from "../storage/reading.ts";
-import { transact } from "../storage/transaction.ts";
+import { Transaction, transact } from "../storage/transaction.ts";
 import { takesAny } from "../streams/commits.ts";
 
 export interface ScanProgress {
@@ -116,8 +117,8 @@ async function addLag(
   const reached = new Map(
     await Promise.all(
       Array.from(streams, async ([pk, stream]) => {
-        const checkpoint = await readRecord(core.store, checkpointSlot({ key, generation }, stream));
-        return [pk, checkpoint?.partial?.[0] ?? checkpoint?.version ?? 0] as const;
+        const checkpoint = await readCheckpoint(new Transaction(core), { key, generation }, stream);
+        return [pk, checkpoint.partial?.[0] ?? checkpoint.version] as const;
       }),
     ),
   );

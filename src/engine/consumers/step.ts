@@ -1,6 +1,6 @@
 import { checkWrites, STORE_LIMITS } from "../../ports/store-limits.ts";
 import { type Commit, lastVersion } from "../../records/commit.ts";
-import { type Checkpoint, checkpointSlot, holdSlot, type Position } from "../../records/consumer.ts";
+import { type Checkpoint, holdSlot, type Position } from "../../records/consumer.ts";
 import type { Task } from "../../records/task.ts";
 import { isStoreFault, VarveError } from "../../values/errors.ts";
 import type { Core } from "../core.ts";
@@ -9,10 +9,11 @@ import { Transaction } from "../storage/transaction.ts";
 import { recordFailure } from "../tasks/failure.ts";
 import { finish, isCurrent } from "../tasks/scheduling.ts";
 import type { Backlog } from "./backlog.ts";
+import { readCheckpoint, saveCheckpoint } from "./checkpoints.ts";
 import { type Consumer, failingUnit, type Unit } from "./consumer.ts";
 
-/** Leaves room for a checkpoint and for what a failure adds: a hold, the old task, the new task and a record. */
-const MAX_ITEMS = STORE_LIMITS.writes - 5;
+/** Leaves room for a checkpoint, for what a failure adds (a hold, two tasks and a record), and a little to spare. */
+const MAX_ITEMS = STORE_LIMITS.writes - 10;
 
 /** A long catch-up is stored in pieces, so that it gets somewhere even if its function runs out of time. */
 const MAX_WORK = 5000;
@@ -46,12 +47,11 @@ export class Step {
   async take(backlog: Backlog): Promise<Progress> {
     const { tx } = this;
     if (this.#isFull()) return "full";
-    const slot = checkpointSlot(this.#consumer, backlog.stream);
-    const stored: Checkpoint = (await tx.peek(slot)) ?? { version: 0 };
+    const stored = await readCheckpoint(tx, this.#consumer, backlog.stream);
     if (stored.heldBy !== undefined && stored.heldBy !== this.#retry?.id) return "held";
     if (this.#retry && !(await isCurrent(tx, this.#retry))) return "held";
     const [progress, reached] = await this.#advance(backlog, stored.heldBy ? { ...stored, heldBy: undefined } : stored);
-    if (reached !== stored) tx.put(slot, reached);
+    if (reached !== stored) await saveCheckpoint(tx, this.#consumer, backlog.stream, reached, { apart: this.#careful });
     return progress;
   }
 

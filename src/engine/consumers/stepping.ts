@@ -1,10 +1,10 @@
-import { checkpointSlot } from "../../records/consumer.ts";
 import type { Task } from "../../records/task.ts";
 import { isStoreFault, isVarveError, VarveError } from "../../values/errors.ts";
 import type { Core } from "../core.ts";
 import { nameOf } from "../names.ts";
 import { Pacer } from "../storage/pacer.ts";
 import { Backlog, type Notice } from "./backlog.ts";
+import { readCheckpoint } from "./checkpoints.ts";
 import type { Consumer } from "./consumer.ts";
 import { type Progress, Step } from "./step.ts";
 
@@ -57,7 +57,7 @@ export async function catchUp(
 
 /** Returns how each of the leading backlogs ended. The first that did not fit, and those after it, are left out. */
 async function fill(step: Step, consumer: Consumer, backlogs: readonly Backlog[]): Promise<Progress[]> {
-  await Promise.all(backlogs.map(({ stream }) => step.tx.peek(checkpointSlot(consumer, stream))));
+  await Promise.all(backlogs.map(({ stream }) => readCheckpoint(step.tx, consumer, stream)));
   const finished: Progress[] = [];
   for (const backlog of backlogs) {
     const progress = await step.take(backlog);

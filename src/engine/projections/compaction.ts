@@ -1,4 +1,4 @@
-import { documentPartitions } from "../../records/consumer.ts";
+import { collectionOf } from "../../records/consumer.ts";
 import type { Task } from "../../records/task.ts";
 import { milliseconds } from "../../values/duration.ts";
 import { generationsFor } from "../consumers/delivery.ts";
@@ -15,11 +15,11 @@ export async function runCompaction(core: Core, task: Task<"compact">): Promise<
   if (!projection || !("compact" in projection) || !projection.compact) return stopRecurring(core, task);
   const { compact } = projection;
   const { fill, active } = await generationsFor(core, key);
-  const partitions = documentPartitions({ key, generation: active }, tenant);
-  const page = fill.includes(active) ? await listDocuments(core.store, partitions, { cursor: work.cursor }) : undefined;
+  const collection = collectionOf({ key, generation: active }, tenant);
+  const page = fill.includes(active) ? await listDocuments(core.store, collection, { cursor: work.cursor }) : undefined;
   for (const entry of page?.items ?? []) {
     await transact(core, (tx) =>
-      withView(tx, projection, partitions, `compact for "${entry.key}"`, async (view) => {
+      withView(tx, projection, collection, `compact for "${entry.key}"`, async (view) => {
         const document = await view.get(entry.key);
         if (document !== undefined) await compact.each(view, { key: entry.key, document }, new Date(core.clock.now()));
       }),

@@ -2,7 +2,7 @@ import type { ListOptions, ViewEntry } from "../../definitions/projection.ts";
 import type { Store } from "../../ports/store.ts";
 import { compareKeys } from "../../ports/store-limits.ts";
 import { unpack } from "../../records/body.ts";
-import type { StoredDocument } from "../../records/consumer.ts";
+import type { Collection, StoredDocument } from "../../records/consumer.ts";
 import { checkId, MAX_ID_LENGTH } from "../../values/ids.ts";
 import type { Json } from "../../values/json.ts";
 import { decodeCursor, type Page, pageSize } from "../../values/paging.ts";
@@ -15,7 +15,7 @@ export function checkDocumentKey(key: unknown): string {
 /** Lists documents in order of key. `staged` are changes not yet stored, with undefined for a deletion. */
 export function listDocuments(
   store: Store,
-  partitions: readonly string[],
+  { partitions }: Collection,
   { prefix = "", limit, cursor }: ListOptions,
   staged: ReadonlyMap<string, Json | undefined> = new Map(),
 ): Promise<Page<ViewEntry<Json>>> {

@@ -2,7 +2,7 @@ import type { Sink } from "../../definitions/projection.ts";
 import type { RecordedEvent } from "../../definitions/recorded-event.ts";
 import { type AnyProjection, OWN } from "../../definitions/routing.ts";
 import { type Commit, streamKey } from "../../records/commit.ts";
-import { documentPartitions } from "../../records/consumer.ts";
+import { type Collection, collectionOf } from "../../records/consumer.ts";
 import { isStoreFault, VarveError } from "../../values/errors.ts";
 import { type Consumer, handlerUnits } from "../consumers/consumer.ts";
 import type { Core } from "../core.ts";
@@ -18,7 +18,7 @@ export function sinkOf(core: Core, key: string): Sink | undefined {
 
 export function projectionConsumer(core: Core, projection: AnyProjection, generation: number): Consumer {
   const id = { key: projection.key, generation };
-  const partitions = new Map<string, string[]>();
+  const collections = new Map<string, Collection>();
   // An event that was merged has the version of the last of its sources, and may hold the data of any of them.
   const mostMerged = core.app.upcasters.reduce((most, { from }) => most + from.length - 1, 1);
   const apply = (
@@ -36,8 +36,8 @@ export function projectionConsumer(core: Core, projection: AnyProjection, genera
     const subjects = keyring.readableIn(commit.events.slice(Math.max(0, end - mostMerged), end));
     keyring.guard(tx, subjects);
     if ("document" in projection) {
-      if (!partitions.has(tenant)) partitions.set(tenant, documentPartitions(id, tenant));
-      return withView(tx, projection, partitions.get(tenant) as string[], doing, handle);
+      if (!collections.has(tenant)) collections.set(tenant, collectionOf(id, tenant));
+      return withView(tx, projection, collections.get(tenant) as Collection, doing, handle);
     }
     // A sink commits before this step does, so the step's own check on the keys would come too late for it.
     const handleUnlessForgotten = async (target: unknown): Promise<unknown> => {

@@ -1,6 +1,12 @@
 import type { Projection, ViewReader } from "../../definitions/projection.ts";
 import { decodePayload } from "../../definitions/schemas/payload.ts";
-import { documentPartitions, documentSlot, type Generation, generationsSlot } from "../../records/consumer.ts";
+import {
+  type Collection,
+  collectionOf,
+  documentSlot,
+  type Generation,
+  generationsSlot,
+} from "../../records/consumer.ts";
 import { isVarveError } from "../../values/errors.ts";
 import type { Json } from "../../values/json.ts";
 import { FIRST_GENERATION } from "../consumers/generations.ts";
@@ -14,11 +20,11 @@ export function viewReader(core: Core, projection: Projection, tenant: string, d
 
   /** Reads from the generation last known to be active, and then checks that it still is, and so was throughout. */
   async function fromActive<T>(
-    read: (partitions: string[]) => Promise<T>,
+    read: (collection: Collection) => Promise<T>,
   ): Promise<readonly [T, Generation | undefined]> {
     for (;;) {
       const generation = core.activeGenerations.get(key) ?? FIRST_GENERATION;
-      const result = await read(documentPartitions({ key, generation }, tenant));
+      const result = await read(collectionOf({ key, generation }, tenant));
       const active = (await readRecord(core.store, generationsSlot(key)))?.active;
       if ((active?.number ?? FIRST_GENERATION) === generation) return [result, active];
       core.activeGenerations.set(key, active?.number ?? FIRST_GENERATION);
@@ -40,13 +46,13 @@ export function viewReader(core: Core, projection: Projection, tenant: string, d
   return {
     async get(documentKey) {
       checkDocumentKey(documentKey);
-      const [stored, active] = await fromActive((partitions) =>
-        readRecord(core.store, documentSlot(partitions, documentKey)),
+      const [stored, active] = await fromActive((collection) =>
+        readRecord(core.store, documentSlot(collection, documentKey)),
       );
       return stored && decode(stored.document, documentKey, active);
     },
     async list(options = {}) {
-      const [page, active] = await fromActive((partitions) => listDocuments(core.store, partitions, options));
+      const [page, active] = await fromActive((collection) => listDocuments(core.store, collection, options));
       return decodeEntries(page, (json, documentKey) => decode(json, documentKey, active));
     },
   };

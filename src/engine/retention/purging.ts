@@ -1,12 +1,13 @@
 import { commitRange, type Stream } from "../../records/commit.ts";
-import { checkpointSlot, generationsSlot } from "../../records/consumer.ts";
+import { generationsSlot } from "../../records/consumer.ts";
 import type { Task } from "../../records/task.ts";
 import { milliseconds } from "../../values/duration.ts";
+import { readCheckpoint } from "../consumers/checkpoints.ts";
 import { consumerKeys, FIRST_GENERATION, fillable } from "../consumers/generations.ts";
 import { deleteAll } from "../consumers/removal.ts";
 import type { Core } from "../core.ts";
 import { pagesIn, readRecord } from "../storage/reading.ts";
-import { transact } from "../storage/transaction.ts";
+import { Transaction, transact } from "../storage/transaction.ts";
 import { proceed, schedule } from "../tasks/scheduling.ts";
 
 /** Deletes the commits that a stream's base stands for, a page at a time, once every consumer is past them. */
@@ -31,10 +32,10 @@ async function hurryConsumers(core: Core, stream: Stream, through: number): Prom
   for (const key of consumerKeys(core.app)) {
     const generations = await readRecord(core.store, generationsSlot(key));
     for (const generation of generations ? fillable(core.app, key, generations) : [FIRST_GENERATION]) {
-      const checkpoint = await readRecord(core.store, checkpointSlot({ key, generation }, stream));
-      if ((checkpoint?.version ?? 0) >= through) continue;
-      delay = Math.max(delay, milliseconds(checkpoint?.heldBy ? "1h" : "1m"));
-      if (checkpoint?.heldBy) continue;
+      const checkpoint = await readCheckpoint(new Transaction(core), { key, generation }, stream);
+      if (checkpoint.version >= through) continue;
+      delay = Math.max(delay, milliseconds(checkpoint.heldBy ? "1h" : "1m"));
+      if (checkpoint.heldBy) continue;
       await transact(core, (tx) =>
         schedule(tx, { owner: key, tenant: stream.tenant, work: { kind: "step", generation, stream } }),
       );

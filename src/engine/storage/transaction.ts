@@ -77,6 +77,11 @@ export class Transaction {
     return this.#readings.get(id)?.record as Record | undefined;
   }
 
+  /** The record that this transaction will put, if it will put one. */
+  staged<Record>(slot: Slot<Record>): Record | undefined {
+    return this.#intents.get(idOf(slot))?.change?.record as Record | undefined;
+  }
+
   /** Saves a read by taking an item, or its absence, as known. The commit checks it. */
   assume(slot: Slot<unknown>, item: Item | undefined): void {
     this.#learn(idOf(slot), item);

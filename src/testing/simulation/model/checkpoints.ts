@@ -7,14 +7,30 @@ import { lastVersion, type Stream, streamKey } from "../../../records/commit.ts"
 import {
   type Checkpoint,
   type ConsumerId,
+  carrierSlot,
   checkpointSlot,
   generationsSlot,
   type Position,
 } from "../../../records/consumer.ts";
+import type { Slot } from "../../../records/keys.ts";
 import { shelfRanges, type Task } from "../../../records/task.ts";
 import type { Cluster } from "../cluster.ts";
 import type { Entry } from "../journal.ts";
 import { demand } from "../violation.ts";
+
+export function checkpointIn(
+  read: <Record>(slot: Slot<Record>) => Record | undefined,
+  consumer: ConsumerId,
+  stream: Stream,
+): Checkpoint | undefined {
+  const own = read(checkpointSlot(consumer, stream));
+  const { carries } = read(carrierSlot(consumer, stream)) ?? {};
+  const carried = carries?.owner === stream.owner ? carries.checkpoint : undefined;
+  const problem = (): string =>
+    `The checkpoint of "${consumer.key}" in ${streamKey(stream)} is in two places, or none.`;
+  demand(!carried === !own?.carried, "G4", problem);
+  return carried ?? own;
+}
 
 export function covers(checkpoint: Checkpoint | undefined, [version, part]: Position): boolean {
   const [lastVersion, lastPart] = checkpoint?.partial ?? [0, 0];
@@ -55,7 +71,8 @@ export function checkOnlyParkedWorkWaits({ app, cores, world: { journal } }: Clu
     const generation = journal.read(generationsSlot(key))?.active.number ?? FIRST_GENERATION;
     const taken = commits.filter((commit) => !handler || concerns(cores[0] as Core, handler, commit));
     for (const commit of new Map(taken.map((one) => [streamKey(one.stream), one])).values()) {
-      const { version = 0, heldBy = "" } = journal.read(checkpointSlot({ key, generation }, commit.stream)) ?? {};
+      const { version = 0, heldBy = "" } =
+        checkpointIn((slot) => journal.read(slot), { key, generation }, commit.stream) ?? {};
       demand(version >= lastVersion(commit) || journal.parked.has(heldBy), heldBy ? "G8" : "G4", () => {
         const where = `v${version} of ${streamName(app, commit.stream)}, short of v${lastVersion(commit)}`;
         return `"${nameOf(app, key)}" stopped at ${where}, and nothing is parked there.`;

@@ -3,14 +3,15 @@ import { acceptPayload } from "../../../definitions/schemas/payload.ts";
 import type { Engine } from "../../../engine/engine-types.ts";
 import { compareKeys } from "../../../ports/store-limits.ts";
 import { unpack } from "../../../records/body.ts";
-import { type Checkpoint, checkpointSlot, type Generations, generationsSlot } from "../../../records/consumer.ts";
+import { type Generations, generationsSlot } from "../../../records/consumer.ts";
+import type { Slot } from "../../../records/keys.ts";
 import { messageOf } from "../../../values/errors.ts";
 import { pageSize } from "../../../values/paging.ts";
 import { documentsIn } from "../../documents.ts";
 import type { Entry } from "../journal.ts";
 import { demand, demandEqual, Violation } from "../violation.ts";
 import { probe } from "../watched-app.ts";
-import { covers, type Skipped } from "./checkpoints.ts";
+import { checkpointIn, covers, type Skipped } from "./checkpoints.ts";
 import type { Stored, Streams } from "./streams.ts";
 
 /** The positions at which a generation was begun, and at which readers were moved to it. */
@@ -39,14 +40,15 @@ function livesOf({ key }: Projection, entries: readonly Entry[]): Life[] {
 
 /** A generation that readers are moved to has every event that the one before it had shown them. */
 function checkSwitch(streams: Streams, projection: Projection, entries: readonly Entry[], old: Life, next: Life): void {
-  const items = new Map(
-    entries.slice(0, next.shown).flatMap(({ changes }) => changes.map((one) => [one.pk, one.after])),
-  );
+  const changes = entries.slice(0, next.shown).flatMap((entry) => entry.changes);
+  const read = <Record>(slot: Slot<Record>): Record | undefined => {
+    const item = changes.findLast(({ pk, sk }) => pk === slot.pk && sk === slot.sk)?.after;
+    return item && unpack<Record>(item);
+  };
   for (const stream of streams.all) {
-    const [had, has] = [old, next].map(({ generation }) => {
-      const item = items.get(checkpointSlot({ key: projection.key, generation }, stream).pk);
-      return item && unpack<Checkpoint>(item);
-    });
+    const [had, has] = [old, next].map(({ generation }) =>
+      checkpointIn(read, { key: projection.key, generation }, stream),
+    );
     for (const { commit, purgedBy } of streams.of(stream)) {
       if (purgedBy && purgedBy.position <= next.shown) continue;
       for (const [index, { type }] of commit.events.entries()) {

@@ -1,0 +1,55 @@
+import type { Stream } from "../../records/commit.ts";
+import {
+  type Checkpoint,
+  type ConsumerId,
+  carrierSlot,
+  checkpointSlot,
+  type StoredDocument,
+} from "../../records/consumer.ts";
+import type { Transaction } from "../storage/transaction.ts";
+
+// A checkpoint has an item of its own until a step writes the document whose key is the stream's id. From then on that
+// document carries it, so a step that changes nothing else is one plain write, at a quarter of a transaction's price.
+// Moving it in or out writes both items. So whichever of them a step read it from, the step's condition is on that one.
+
+const AT_START: Checkpoint = { version: 0 };
+
+function carriedFor(stream: Stream, carrier: StoredDocument | undefined): Checkpoint | undefined {
+  return carrier?.carries?.owner === stream.owner ? carrier.carries.checkpoint : undefined;
+}
+
+/** If it moves between the two reads, this gives an earlier one, from which no step can be stored. */
+export async function readCheckpoint(tx: Transaction, consumer: ConsumerId, stream: Stream): Promise<Checkpoint> {
+  const own = await tx.peek(checkpointSlot(consumer, stream));
+  if (!own?.carried) return own ?? AT_START;
+  return carriedFor(stream, await tx.peek(carrierSlot(consumer, stream))) ?? { version: own.version };
+}
+
+/** Follows `readCheckpoint` in the same transaction. With `apart`, it takes up none of a document's room. */
+export async function saveCheckpoint(
+  tx: Transaction,
+  consumer: ConsumerId,
+  stream: Stream,
+  checkpoint: Checkpoint,
+  { apart }: { readonly apart: boolean },
+): Promise<void> {
+  const [ownSlot, slot] = [checkpointSlot(consumer, stream), carrierSlot(consumer, stream)];
+  const carried = (await tx.peek(ownSlot))?.carried;
+  const carrier = carried ? await tx.peek(slot) : tx.staged(slot);
+  const carrying = carriedFor(stream, carrier) !== undefined;
+  if (!carrier || (carrier.carries && !carrying)) return tx.put(ownSlot, checkpoint);
+  const carries = apart ? undefined : { owner: stream.owner, checkpoint };
+  tx.put(slot, { document: carrier.document, carries }, { what: `Document "${stream.id}"` });
+  if (apart) tx.put(ownSlot, checkpoint);
+  else if (!carried || !carrying) tx.put(ownSlot, { version: checkpoint.version, carried: true });
+}
+
+/** Moves the checkpoint that a document carries back to its own item, so that the document can be deleted. */
+export function setDown(
+  tx: Transaction,
+  consumer: ConsumerId,
+  { tenant, id }: Omit<Stream, "owner">,
+  { carries }: StoredDocument,
+): void {
+  if (carries) tx.put(checkpointSlot(consumer, { tenant, owner: carries.owner, id }), carries.checkpoint);
+}
