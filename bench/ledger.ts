@@ -20,7 +20,7 @@ export const account = defineAggregate({
   events: [Deposited],
   id: (command) => command.accountId,
   initial: { balance: 0 },
-  decide: { Deposit: (_, { amount, events }) => Array.from({ length: events }, () => Deposited({ amount })) },
+  decide: { Deposit: (_, { amount, events }) => Array(events).fill(Deposited({ amount })) },
   evolve: { Deposited: ({ balance }, { amount }) => ({ balance: balance + amount }) },
 });
 

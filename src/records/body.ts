@@ -13,7 +13,7 @@ const WRITE_UNIT = 1024;
 
 /** Makes the item for a record: JSON text, deflated when that saves a write unit. `what` names it in an error. */
 export function pack({ pk, sk }: Key, tag: string, record: object, what: string): Item {
-  const text = JSON.stringify({ format: FORMAT, ...record });
+  const text = JSON.stringify("format" in record ? record : { format: FORMAT, ...record });
   const plain = { pk, sk, tag, body: text };
   const plainBytes = itemBytes(plain);
   if (plainBytes <= WRITE_UNIT) return plain;

@@ -1,6 +1,6 @@
 import type { Item, Key, Range } from "../ports/store.ts";
 import type { JsonObject } from "../values/json.ts";
-import { pack, unpack } from "./body.ts";
+import { FORMAT, pack, unpack } from "./body.ts";
 import { joinKey, LARGEST_NUMBER, sortable, splitKey } from "./keys.ts";
 import type { Cause, StoredMessage } from "./message.ts";
 
@@ -36,7 +36,7 @@ export interface Commit extends Cause {
 }
 
 /** The key and the tag hold the rest. Defaults are left out, since every byte is paid for on each cold load. */
-type CommitRecord = Omit<Commit, "stream" | "version" | "id" | keyof Cause> & Partial<Cause>;
+type CommitRecord = { readonly format: number } & Omit<Commit, "stream" | "version" | "id" | keyof Cause> & Partial<Cause>;
 
 /** Every commit's sort key begins with this. It sorts after a stream's base, and before its snapshot. */
 export const COMMIT_PREFIX = "c";
@@ -75,6 +75,7 @@ export function lastVersion(commit: Commit): number {
 /** The tag is the commit's id. A rewrite adds a `revision` to it, so that two rewrites cannot both succeed. */
 export function packCommit(commit: Commit, revision: string = ""): Item {
   const record: { readonly [Field in keyof Required<CommitRecord>]: CommitRecord[Field] | undefined } = {
+    format: FORMAT,
     parent: commit.parent,
     time: commit.time,
     command: commit.command,

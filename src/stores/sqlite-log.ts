@@ -4,6 +4,7 @@ const LOG_HEADER_BYTES = 32;
 const FRAME_HEADER_BYTES = 24;
 /** SQLite's own default for when to checkpoint. */
 const FULL_FRAMES = 1000;
+const FRAMES_PER_READ = 64;
 
 /**
  * Reads a write-ahead log, as https://sqlite.org/fileformat2.html#the_write_ahead_log lays it out, to learn which
@@ -27,10 +28,10 @@ export class WriteAheadLog {
 
   /** The number of each page in the log, and perhaps of some that were in it earlier. */
   *pages(): Generator<number> {
-    for (let at = LOG_HEADER_BYTES; ; at += this.#frameBytes) {
-      const page = this.#wordAt(at);
-      if (page === undefined) return;
-      yield page;
+    const frames = Buffer.allocUnsafe(FRAMES_PER_READ * this.#frameBytes);
+    for (let start = LOG_HEADER_BYTES, length = frames.length; length === frames.length; start += length) {
+      length = readSync(this.#descriptor, frames, 0, frames.length, start);
+      for (let at = 0; at + 4 <= length; at += this.#frameBytes) yield frames.readUInt32BE(at);
     }
   }
 

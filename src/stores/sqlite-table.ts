@@ -11,6 +11,9 @@ import { COLUMNS, itemOf, type Row, rowOf, toText } from "./sqlite-row.ts";
 const FIRST_BATCH = 32;
 const LARGEST_BATCH = 512;
 
+/** A statement has a fixed cost of about half a row's, so new rows are inserted this many at a time when they can be. */
+export const ROWS_TOGETHER = 16;
+
 export function createTableSql(name: Table): string {
   // AUTOINCREMENT never reuses a position. Only the events table's positions are seen from outside.
   return `
@@ -31,6 +34,8 @@ type Query = "get" | "upwards" | "downwards" | "scan" | "created" | "expired";
 export class SqliteTable {
   readonly #select: Record<Query, Database.Statement>;
   readonly #insert: Database.Statement;
+  readonly #insertTogether: Database.Statement;
+  readonly #deleteNewest: Database.Statement;
   readonly #put: Database.Statement;
   readonly #delete: Database.Statement;
 
@@ -45,9 +50,14 @@ export class SqliteTable {
       created: select("position > ? ORDER BY position LIMIT ?", `${COLUMNS}, position`),
       expired: select("expires < ? LIMIT ?", "pk, sk, '', '', NULL"),
     };
-    const insert = `INSERT INTO ${name} (${COLUMNS}) VALUES (?, ?, ?, ?, ?) ON CONFLICT (pk, sk) DO`;
-    this.#insert = db.prepare(`${insert} NOTHING`);
-    this.#put = db.prepare(`${insert} UPDATE SET tag = excluded.tag, body = excluded.body, expires = excluded.expires`);
+    const into = (rows: number): string => `INTO ${name} (${COLUMNS}) VALUES ${Array(rows).fill("(?, ?, ?, ?, ?)")}`;
+    const overwrite = "SET tag = excluded.tag, body = excluded.body, expires = excluded.expires";
+    const newest = `SELECT position FROM ${name} ORDER BY position DESC LIMIT ?`;
+    // The key's is the only constraint that a row can break. OR IGNORE, unlike an upsert, needs no journal of its own.
+    this.#insert = db.prepare(`INSERT OR IGNORE ${into(1)}`);
+    this.#insertTogether = db.prepare(`INSERT OR IGNORE ${into(ROWS_TOGETHER)}`);
+    this.#deleteNewest = db.prepare(`DELETE FROM ${name} WHERE position IN (${newest})`);
+    this.#put = db.prepare(`INSERT ${into(1)} ON CONFLICT (pk, sk) DO UPDATE ${overwrite}`);
     this.#delete = db.prepare(`DELETE FROM ${name} WHERE pk = ? AND sk = ?`);
   }
 
@@ -81,6 +91,13 @@ export class SqliteTable {
   /** Tells whether the key was free. */
   insert(item: Item): boolean {
     return this.#insert.run(rowOf(item)).changes > 0;
+  }
+
+  /** Within a transaction, inserts `ROWS_TOGETHER` items if all of their keys are free, and otherwise none. */
+  insertTogether(items: readonly Item[]): boolean {
+    const { changes } = this.#insertTogether.run(([] as unknown[]).concat(...items.map(rowOf)));
+    if (changes < items.length) this.#deleteNewest.run([changes]);
+    return changes === items.length;
   }
 
   put(item: Item): void {

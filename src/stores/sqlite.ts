@@ -9,13 +9,18 @@ import { GroupCommit } from "./group-commit.ts";
 import { checkLimit, checkRange, parseScanCursor, queryCursor, scanCursor, takePage } from "./paging.ts";
 import { patiently, sqliteFault } from "./sqlite-faults.ts";
 import { SqliteFile } from "./sqlite-file.ts";
-import type { SqliteTable } from "./sqlite-table.ts";
+import { ROWS_TOGETHER, type SqliteTable } from "./sqlite-table.ts";
 
 /** libsql frees a result's native memory only between turns of the event loop, so long runs of reads must yield. */
 const READS_PER_TURN = 64;
 const SWEEP_BATCH = 500;
 
 type Batch = readonly Write[];
+
+/** Such a batch needs no read to judge its condition. */
+function isAppend(batch: Batch): batch is readonly [Write & { readonly op: "put" }] {
+  return batch.length === 1 && batch[0]?.op === "put" && batch[0].if === "absent";
+}
 
 /**
  * A store in a folder, durable once a write is acknowledged, and safe to open from several processes. Events and
@@ -111,7 +116,15 @@ class SqliteStore implements EmbeddedStore {
 
   #commit(group: readonly Batch[]): Conflict[][] {
     if (group.length === 1 && this.#main.alone(() => this.#append(group[0] as Batch))) return [[]];
-    return this.#main.transaction(() => group.map((batch) => this.#apply(batch)));
+    return this.#main.transaction(() => {
+      const results: Conflict[][] = [];
+      while (results.length < group.length) {
+        const batches = group.slice(results.length, results.length + ROWS_TOGETHER);
+        const appended = this.#appendTogether(batches);
+        for (const batch of batches) results.push(appended ? [] : this.#apply(batch));
+      }
+      return results;
+    });
   }
 
   #commitKeys(group: readonly Batch[]): Conflict[][] {
@@ -135,8 +148,12 @@ class SqliteStore implements EmbeddedStore {
   }
 
   #append(batch: Batch): boolean {
-    const write = batch.length === 1 ? batch[0] : undefined;
-    return write?.op === "put" && write.if === "absent" && this.#table(write.table)?.insert(write.item) === true;
+    return isAppend(batch) && this.#table(batch[0].table)?.insert(batch[0].item) === true;
+  }
+
+  #appendTogether(batches: readonly Batch[]): boolean {
+    const appends = batches.filter(isAppend).filter(([{ table }]) => table === "events");
+    return appends.length === ROWS_TOGETHER && this.#main.tables.events.insertTogether(appends.map(([{ item }]) => item));
   }
 
   /** Tells whether there may be more. Takes the lock only when there is something to delete. */

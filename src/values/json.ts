@@ -17,32 +17,34 @@ export function isPlainObject(value: unknown): value is Record<string, unknown> 
  * `undefined` is left out, and `-0` becomes `0`. `what` names the value in the error.
  */
 export function toJson(value: unknown, what: string): Json {
-  const path: (string | number)[] = [];
-  const refuse = (message: string): never => {
-    const issue = { path: path.join("."), message };
-    throw new VarveError("invalid-input", `${what} is not JSON. ${issue.path || "The value"}: ${message}.`, {
-      issues: [issue],
-    });
-  };
-  const copyAt = (key: string | number, child: unknown): Json => {
-    if (path.push(key) > MAX_NESTING) refuse(`Nested more than ${MAX_NESTING} deep`);
-    const json = copy(child);
-    path.pop();
-    return json;
-  };
-  const copy = (part: unknown): Json => {
-    if (typeof part === "string" || typeof part === "boolean" || part === null) return part;
-    if (typeof part === "number" && Number.isFinite(part)) return part + 0;
-    if (Array.isArray(part)) return Array.from(part, (child, index) => copyAt(index, child));
-    if (!isPlainObject(part)) return refuse(`JSON cannot hold ${kindOf(part)}`);
-    const object: Record<string, Json> = {};
-    for (const key of Object.keys(part)) {
-      if (key === "__proto__") refuse('A key cannot be "__proto__"');
-      if (part[key] !== undefined) object[key] = copyAt(key, part[key]);
-    }
-    return object;
-  };
-  return copy(value);
+  return copyOf(value, [], what);
+}
+
+function copyOf(part: unknown, path: (string | number)[], what: string): Json {
+  if (typeof part === "string" || typeof part === "boolean" || part === null) return part;
+  if (typeof part === "number" && Number.isFinite(part)) return part + 0;
+  if (Array.isArray(part)) return Array.from(part, (child, index) => copyAt(index, child, path, what));
+  if (!isPlainObject(part)) throw notJson(what, path, `JSON cannot hold ${kindOf(part)}`);
+  const object: Record<string, Json> = {};
+  for (const key of Object.keys(part)) {
+    if (key === "__proto__") throw notJson(what, path, 'A key cannot be "__proto__"');
+    if (part[key] !== undefined) object[key] = copyAt(key, part[key], path, what);
+  }
+  return object;
+}
+
+function copyAt(key: string | number, child: unknown, path: (string | number)[], what: string): Json {
+  if (path.push(key) > MAX_NESTING) throw notJson(what, path, `Nested more than ${MAX_NESTING} deep`);
+  const json = copyOf(child, path, what);
+  path.pop();
+  return json;
+}
+
+function notJson(what: string, path: Path, message: string): VarveError {
+  const issue = { path: path.join("."), message };
+  return new VarveError("invalid-input", `${what} is not JSON. ${issue.path || "The value"}: ${message}.`, {
+    issues: [issue],
+  });
 }
 
 export function kindOf(value: unknown): string {

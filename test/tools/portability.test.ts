@@ -4,7 +4,7 @@ import { beforeAll, describe, expect, test } from "vitest";
 import type { Core } from "../../src/engine/core.ts";
 import { targetOf } from "../../src/engine/streams/folding.ts";
 import { loadCurrent } from "../../src/engine/streams/loading.ts";
-import { snapshotIfDue } from "../../src/engine/streams/snapshots.ts";
+import { takeSnapshot } from "../../src/engine/streams/snapshots.ts";
 import type { EmbeddedStore } from "../../src/ports/store.ts";
 import { commitKey } from "../../src/records/commit.ts";
 import { memoryStore } from "../../src/stores/memory.ts";
@@ -131,7 +131,7 @@ describe("keys", () => {
     const { core, store } = empty();
     await load(core, file);
     const target = targetOf(core, members, { tenant: "", owner: "member", id: "ada" });
-    expect((await snapshotIfDue(target, await loadCurrent(target))).snapshotAt).toBe(0);
+    expect((await takeSnapshot(target, await loadCurrent(target))).snapshotAt).toBe(0);
     await load(core, withKeys);
     const { engine } = openClub(store, FILLED);
     expect((await engine.load(members, "ada")).state.names).toEqual(["Ada Lovelace", "Ada Lovelace II"]);

@@ -20,6 +20,7 @@ const MARKS: Readonly<Record<keyof Traits, (schema: Schema) => unknown>> = {
 
 /** Copies `root`, replacing each field whose schema has the trait. Parts that do not fit are left for zod to report. */
 function replaceFields(rootSchema: Schema, root: unknown, trait: keyof Traits, replace: Replace): unknown {
+  if (!traitsOf(rootSchema)[trait]) return root;
   const walk = (schema: Schema | null | undefined, value: unknown, place: Place): unknown => {
     if (!schema || value === undefined || !traitsOf(schema)[trait]) return value;
     if (MARKS[trait](schema)) return replace(schema, value, place);

@@ -11,7 +11,7 @@ import { Transaction } from "../storage/transaction.ts";
 import { append, requireHead } from "../streams/commits.ts";
 import { targetOf } from "../streams/folding.ts";
 import { loadCurrent } from "../streams/loading.ts";
-import { snapshotIfDue } from "../streams/snapshots.ts";
+import { isSnapshotDue, takeSnapshot } from "../streams/snapshots.ts";
 import { checkVersion, streamError } from "../streams/stream-errors.ts";
 import { decide, type Effect } from "./deciding.ts";
 import type { Order } from "./order.ts";
@@ -130,7 +130,8 @@ async function attempt(
     if (!commit) continue;
     const key = keys[index] as string;
     const contended = core.cache.get(key)?.contended ?? false;
-    core.cache.set(key, { instance: await snapshotIfDue(target, after), contended, confirmedAt });
+    const instance = isSnapshotDue(target.aggregate, after) ? await takeSnapshot(target, after) : after;
+    core.cache.set(key, { instance, contended, confirmedAt });
   }
   return outcome;
 }

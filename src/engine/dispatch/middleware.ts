@@ -14,6 +14,18 @@ import { describeCommand, type Order } from "./order.ts";
 
 export type Refusal = Extract<Outcome, { readonly rejection: unknown }>;
 
+type Ending =
+  | { readonly kind: "dispatched"; readonly result: DispatchResult }
+  | { readonly kind: "dispatch-failed"; readonly error: unknown };
+
+/** Commands on their way through the middleware, which may add to their cause. */
+interface Passage {
+  readonly core: Core;
+  readonly orders: readonly Order[];
+  readonly started: number;
+  cause: Cause;
+}
+
 export function acceptMetadata(metadata: unknown): Metadata {
   if (!isPlainObject(metadata)) throw new VarveError("invalid-input", "Metadata must be a plain object.");
   const json = toJson(metadata, "The metadata") as Metadata;
@@ -31,10 +43,37 @@ export function withMiddleware(
   given: Cause,
   run: (cause: Cause, refusal: Refusal | undefined) => Promise<readonly DispatchResult[]>,
 ): Promise<readonly DispatchResult[]> {
-  const { middleware } = core.app;
-  const started = core.clock.now();
-  let cause = given;
-  const contextOf = ({ command, handler, stream }: Order): DispatchContext => ({
+  const passage: Passage = { core, orders, started: core.clock.now(), cause: given };
+  const hasHooks = core.app.middleware.length > 0;
+  const { command, handler, stream } = orders[0] as Order;
+  const span = {
+    name: `dispatch ${command.definition.type}`,
+    attributes: { "varve.handler": handler.name, "varve.id": stream.id, "varve.correlation_id": given.correlationId },
+    links: given.traceparent ? [given.traceparent] : [],
+  };
+  return core.tracer.span(span, async (traceparent) => {
+    if (traceparent) passage.cause = { ...given, traceparent };
+    let results: readonly DispatchResult[];
+    try {
+      const refusal = hasHooks ? await runBefore(passage) : undefined;
+      results = await run(passage.cause, refusal);
+    } catch (thrown) {
+      const secrets = orders.flatMap((order) => order.secrets);
+      const ending = { kind: "dispatch-failed", error: scrubError(thrown, secrets) } as const;
+      for (const order of orders) await finish(passage, order, ending);
+      throw ending.error;
+    }
+    for (let index = 0; index < results.length; index++) {
+      const result = results[index] as DispatchResult;
+      const hooks = finish(passage, orders[index] as Order, { kind: "dispatched", result });
+      if (hooks) await hooks;
+    }
+    return results;
+  });
+}
+
+function contextOf({ cause }: Passage, { command, handler, stream }: Order): DispatchContext {
+  return {
     command: messageOfOutgoing(command),
     handler: handler.name,
     id: stream.id,
@@ -42,71 +81,47 @@ export function withMiddleware(
     metadata: cause.metadata,
     correlationId: cause.correlationId,
     issuer: cause.issuer,
-  });
-  const before = async (): Promise<Refusal | undefined> => {
-    for (const [index, order] of orders.entries()) {
-      for (const hooks of middleware) {
-        const verdict = await hooks.before?.(contextOf(order));
-        if (isRejection(verdict)) return { rejection: acceptRejection(verdict), index, personal: false };
-        if (verdict) cause = { ...cause, metadata: acceptMetadata({ ...cause.metadata, ...verdict.metadata }) };
-      }
+  };
+}
+
+async function runBefore(passage: Passage): Promise<Refusal | undefined> {
+  for (const [index, order] of passage.orders.entries()) {
+    for (const hooks of passage.core.app.middleware) {
+      const verdict = await hooks.before?.(contextOf(passage, order));
+      if (isRejection(verdict)) return { rejection: acceptRejection(verdict), index, personal: false };
+      const { cause } = passage;
+      if (verdict) passage.cause = { ...cause, metadata: acceptMetadata({ ...cause.metadata, ...verdict.metadata }) };
     }
-    return undefined;
+  }
+  return undefined;
+}
+
+/** Gives a promise only if there is middleware to wait for. */
+function finish(passage: Passage, order: Order, ending: Ending): Promise<void> | undefined {
+  const { core, cause, started } = passage;
+  const about = {
+    command: order.command.definition.type,
+    handler: order.handler.name,
+    id: order.stream.id,
+    tenant: order.stream.tenant,
+    correlationId: cause.correlationId,
+    duration: core.clock.now() - started,
+    describe: (): string | undefined => describeCommand(order.command),
   };
-  const finish = async (
-    order: Order,
-    ending: { readonly result: DispatchResult } | { readonly error: unknown },
-  ): Promise<void> => {
-    const about = {
-      command: order.command.definition.type,
-      handler: order.handler.name,
-      id: order.stream.id,
-      tenant: order.stream.tenant,
-      correlationId: cause.correlationId,
-      duration: core.clock.now() - started,
-      describe: (): string | undefined => describeCommand(order.command),
-    };
-    core.tell(
-      "result" in ending
-        ? { kind: "dispatched", ...about, ...ending }
-        : { kind: "dispatch-failed", ...about, ...ending },
-    );
-    for (const hooks of middleware.toReversed()) {
-      try {
-        await ("result" in ending
-          ? hooks.after?.(contextOf(order), ending.result)
-          : hooks.failed?.(contextOf(order), ending.error));
-      } catch (thrown) {
-        const error = scrubError(thrown, order.secrets);
-        core.tell({
-          kind: "warning",
-          message: `Middleware failed after "${about.command}": ${messageOf(error)}`,
-          error,
-        });
-      }
-    }
-  };
-  const [{ command, handler, stream }] = orders as [Order];
-  const span = {
-    name: `dispatch ${command.definition.type}`,
-    attributes: { "varve.handler": handler.name, "varve.id": stream.id, "varve.correlation_id": cause.correlationId },
-    links: cause.traceparent ? [cause.traceparent] : [],
-  };
-  return core.tracer.span(span, async (traceparent) => {
-    if (traceparent) cause = { ...cause, traceparent };
-    let results: readonly DispatchResult[];
+  core.tell(Object.assign(about, ending));
+  return core.app.middleware.length > 0 ? runAfter(passage, order, ending) : undefined;
+}
+
+async function runAfter(passage: Passage, order: Order, ending: Ending): Promise<void> {
+  const { core } = passage;
+  for (const hooks of core.app.middleware.toReversed()) {
     try {
-      const refusal = middleware.length > 0 ? await before() : undefined;
-      results = await run(cause, refusal);
+      const context = contextOf(passage, order);
+      await ("result" in ending ? hooks.after?.(context, ending.result) : hooks.failed?.(context, ending.error));
     } catch (thrown) {
-      const error = scrubError(
-        thrown,
-        orders.flatMap(({ secrets }) => secrets),
-      );
-      for (const order of orders) await finish(order, { error });
-      throw error;
+      const error = scrubError(thrown, order.secrets);
+      const message = `Middleware failed after "${order.command.definition.type}": ${messageOf(error)}`;
+      core.tell({ kind: "warning", message, error });
     }
-    for (const [index, result] of results.entries()) await finish(orders[index] as Order, { result });
-    return results;
-  });
+  }
 }

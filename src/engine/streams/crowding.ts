@@ -28,6 +28,7 @@ export class Crowding {
   }
 
   won(key: string): void {
+    if (this.#spans.size === 0) return;
     const span = 0.7 * this.spanOf(key);
     if (span >= 1) this.#set(key, span);
     else this.#spans.delete(key);

@@ -20,11 +20,14 @@ function instanceFrom({ version, commitId, time }: SavedState, state: unknown, s
   return { head: { version, commitId, time }, state, frozen: freeze(state), subjects, snapshotAt: version };
 }
 
-/** Writes a snapshot if one is due. A failure costs only a longer load, so it is reported and not thrown. */
-export async function snapshotIfDue(target: Target, instance: Instance): Promise<Instance> {
+export function isSnapshotDue({ snapshotEvery }: Aggregate, { head, snapshotAt }: Instance): boolean {
+  return snapshotEvery !== false && head.version - snapshotAt >= snapshotEvery;
+}
+
+/** A failure costs only a longer load, so it is reported and not thrown. */
+export async function takeSnapshot(target: Target, instance: Instance): Promise<Instance> {
   const { core, aggregate, stream, keyring } = target;
-  const { head, subjects, snapshotAt } = instance;
-  if (aggregate.snapshotEvery === false || head.version - snapshotAt < aggregate.snapshotEvery) return instance;
+  const { head, subjects } = instance;
   try {
     let snapshot: Snapshot = savedState(aggregate, instance);
     if (subjects.length > 0) {
