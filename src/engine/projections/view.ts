@@ -31,7 +31,7 @@ export async function withView(
   /** Even a document that is only replaced is read first, for the checkpoint that it may carry. */
   const write = async (key: string, make: (stored: StoredDocument | undefined) => unknown): Promise<void> => {
     const slot = slotOf(key);
-    const stored = await tx.get(slot);
+    const stored = tx.staged(slot) ?? (await tx.get(slot));
     const draft = make(stored);
     if (draft === undefined) {
       if (stored) setDown(tx, collection.consumer, { tenant: collection.tenant, id: key }, stored);

@@ -34,13 +34,14 @@ interface PutOptions {
   readonly quiet?: boolean;
 }
 
-let lastSlot: Slot<unknown> | undefined;
-let lastId = "";
+let last = { table: "", pk: "", sk: "", id: "" };
 
-/** A slot is nearly always read, checked and written in a row, and making and hashing its id each time is slow. */
-function idOf(slot: Slot<unknown>): string {
-  if (slot !== lastSlot) [lastSlot, lastId] = [slot, `${slot.table}:${slot.pk.length}:${slot.pk}${slot.sk}`];
-  return lastId;
+/** One item is nearly always read, checked and written in a row, and making and hashing its id each time is slow. */
+function idOf({ table, pk, sk }: Slot<unknown>): string {
+  if (sk !== last.sk || pk !== last.pk || table !== last.table) {
+    last = { table, pk, sk, id: `${table}:${pk.length}:${pk}${sk}` };
+  }
+  return last.id;
 }
 
 /** Gathers reads and writes, and stores the writes only if nothing that was read has changed since. */
@@ -113,7 +114,8 @@ export class Transaction {
 
   /** Returns a function that undoes all that is done from here on. With `keepChecks`, what was read stays checked. */
   savepoint(): (options?: { readonly keepChecks: boolean }) => void {
-    const [steps, facts] = [this.#undo.length, this.#facts.length];
+    const steps = this.#undo.length;
+    const facts = this.#facts.length;
     return (options) => {
       this.#facts.length = facts;
       const touched = this.#undo.splice(steps).reverse();
