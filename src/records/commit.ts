@@ -36,7 +36,8 @@ export interface Commit extends Cause {
 }
 
 /** The key and the tag hold the rest. Defaults are left out, since every byte is paid for on each cold load. */
-type CommitRecord = { readonly format: number } & Omit<Commit, "stream" | "version" | "id" | keyof Cause> & Partial<Cause>;
+type CommitRecord = { readonly format: number } & Omit<Commit, "stream" | "version" | "id" | keyof Cause> &
+  Partial<Cause>;
 
 /** Every commit's sort key begins with this. It sorts after a stream's base, and before its snapshot. */
 export const COMMIT_PREFIX = "c";

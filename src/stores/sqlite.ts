@@ -153,7 +153,9 @@ class SqliteStore implements EmbeddedStore {
 
   #appendTogether(batches: readonly Batch[]): boolean {
     const appends = batches.filter(isAppend).filter(([{ table }]) => table === "events");
-    return appends.length === ROWS_TOGETHER && this.#main.tables.events.insertTogether(appends.map(([{ item }]) => item));
+    return (
+      appends.length === ROWS_TOGETHER && this.#main.tables.events.insertTogether(appends.map(([{ item }]) => item))
+    );
   }
 
   /** Tells whether there may be more. Takes the lock only when there is something to delete. */

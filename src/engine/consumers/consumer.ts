@@ -7,7 +7,7 @@ import type { Core } from "../core.ts";
 import { Keyring } from "../privacy/keyring.ts";
 import type { Transaction } from "../storage/transaction.ts";
 import { takesAny } from "../streams/commits.ts";
-import { decodeCommit, definitionIn } from "../streams/decoding.ts";
+import { decodeCommit, decodeOpen, definitionIn } from "../streams/decoding.ts";
 
 /** Work that is stored whole or not at all. It may return a change to keep in the stream's checkpoint. */
 // biome-ignore lint/suspicious/noConfusingVoidType: most units leave the checkpoint alone
@@ -50,7 +50,8 @@ export async function handlerUnits(
   const keyring = new Keyring(core, commit.stream.tenant);
   let events: RecordedEvent[];
   try {
-    events = await decodeCommit(core.app, commit, keyring);
+    const sealed = commit.events.some((event) => event.sealed);
+    events = sealed ? await decodeCommit(core.app, commit, keyring) : decodeOpen(core.app, commit, commit.events);
   } catch (error) {
     return [failingUnit(commit.version + commit.events.length - 1, error)];
   }

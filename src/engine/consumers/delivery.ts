@@ -44,7 +44,8 @@ export async function generationsFor(
 export function deliver(core: Core, key: string, notices: readonly Notice[], by?: Task<"scan">): Promise<boolean> {
   const name = nameOf(core.app, key);
   const links = by ? [] : notices.flatMap(({ commit }) => commit?.traceparent ?? []);
-  const span = { name: `step ${name}`, attributes: { "varve.handler": name, "varve.commits": notices.length }, links };
+  const commits = notices.reduce((sum, { before }) => sum + 1 + (before?.length ?? 0), 0);
+  const span = { name: `step ${name}`, attributes: { "varve.handler": name, "varve.commits": commits }, links };
   return core.tracer.span(span, async () => {
     const { fill, active, scan } = await generationsFor(core, key);
     await ensureCompaction(core, key, notices);

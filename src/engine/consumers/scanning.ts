@@ -6,11 +6,12 @@ import { sinkOf } from "../projections/projection-consumer.ts";
 import { firstIn } from "../storage/reading.ts";
 import { type Transaction, transact } from "../storage/transaction.ts";
 import { carryOn, finish, proceed } from "../tasks/scheduling.ts";
-import { noticesOf } from "./backlog.ts";
+import { eventsIn, noticesOfRuns } from "./backlog.ts";
 import { deliver } from "./delivery.ts";
 import { ensureGenerations, retire } from "./generations.ts";
 
-export const SCAN_PAGE = 2000;
+/** About as many small commits as fit in the 1 MB at which a page ends anyway. */
+export const SCAN_PAGE = 4000;
 
 /** How often a finished build looks again at the streams that a failure is holding. */
 const HELD_RECHECK = 30_000;
@@ -31,9 +32,9 @@ export async function runScan(core: Core, task: Task<"scan">): Promise<void> {
     limit: SCAN_PAGE,
     ...(work.after !== undefined && { after: work.after }),
   });
-  const notices = noticesOf(page.items);
+  const notices = noticesOfRuns(page.items);
   await deliver(core, key, notices, task);
-  const events = notices.reduce((sum, { commit }) => sum + (commit?.events.length ?? 0), 0);
+  const events = notices.reduce((sum, notice) => sum + eventsIn(notice), 0);
   await update(core, task, (tx, current) => {
     const scan = current[purpose];
     if (page.next === undefined && purpose === "reconciling") return { ...current, reconciling: undefined };

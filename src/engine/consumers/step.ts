@@ -68,7 +68,7 @@ export class Step {
     for (;;) {
       let commit: Commit | undefined;
       try {
-        commit = await backlog.after(this.tx.core, at.version);
+        commit = backlog.knownAfter(at.version) ?? (await backlog.after(this.tx.core, at.version));
       } catch (error) {
         return ["held", await this.#hold(backlog, at, failingUnit(at.version + 1, error), error)];
       }

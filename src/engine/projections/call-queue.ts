@@ -1,10 +1,12 @@
+const IDLE = Promise.resolve();
+
 /**
  * Runs the calls that a handler makes on its transaction one after another, in the order made, and sees them all
  * through. A handler that forgets an `await`, or swallows an error, then still loses nothing.
  */
 export class CallQueue {
   readonly #failures: unknown[] = [];
-  #last: Promise<unknown> = Promise.resolve();
+  #last: Promise<unknown> = IDLE;
   #pending = 0;
   #open = true;
 

@@ -11,9 +11,73 @@ import type { Transaction } from "../storage/transaction.ts";
 import { CallQueue } from "./call-queue.ts";
 import { checkDocumentKey, decodeEntries, listDocuments } from "./documents.ts";
 
+/** What a document is to become. Undefined deletes it. */
+type Draft = { readonly document: unknown } | { readonly change: (document: unknown) => unknown };
+
 const titleOf = (key: string): string => `Document "${key}"`;
 
-/** Calls a handler with a view of one collection's documents, as a transaction would leave them. */
+/** One collection's documents, as a transaction would leave them. */
+class Documents {
+  readonly #tx: Transaction;
+  readonly #schema: Projection["document"];
+  readonly #collection: Collection;
+
+  constructor(tx: Transaction, projection: Projection, collection: Collection) {
+    this.#tx = tx;
+    this.#schema = projection.document;
+    this.#collection = collection;
+  }
+
+  async get(key: string): Promise<unknown> {
+    const stored = await this.#tx.get(this.#slotOf(key));
+    return stored && this.#decode(stored.document, key);
+  }
+
+  /** Even a document that is only replaced is read first, for the checkpoint that it may carry. */
+  write(key: string, draft: Draft): Promise<void> | void {
+    const slot = this.#slotOf(key);
+    const staged = this.#tx.staged(slot);
+    return staged
+      ? this.#replace(slot, staged, draft)
+      : this.#tx.get(slot).then((stored) => this.#replace(slot, stored, draft));
+  }
+
+  async list(options: ListOptions): Promise<Page<ViewEntry<unknown>>> {
+    const changes = [...this.#tx.changes()].filter(([slot]) => this.#collection.partitions.includes(slot.pk));
+    const staged = new Map(
+      changes.map(([slot, record]) => [slot.sk, (record as StoredDocument | undefined)?.document]),
+    );
+    const page = await listDocuments(this.#tx.core.store, this.#collection, options, staged);
+    return decodeEntries(page, (json, key) => this.#decode(json, key));
+  }
+
+  #replace(slot: Slot<StoredDocument>, stored: StoredDocument | undefined, draft: Draft): void {
+    const { sk: key } = slot;
+    const document = "change" in draft ? draft.change(stored && this.#decode(stored.document, key)) : draft.document;
+    if (document !== undefined) {
+      const what = titleOf(key);
+      this.#tx.put(
+        slot,
+        { document: acceptPayload(this.#schema, document, what).json, carries: stored?.carries },
+        { what },
+      );
+      return;
+    }
+    const { consumer, tenant } = this.#collection;
+    if (stored) setDown(this.#tx, consumer, { tenant, id: key }, stored);
+    this.#tx.delete(slot);
+  }
+
+  #slotOf(key: string): Slot<StoredDocument> {
+    return documentSlot(this.#collection, checkDocumentKey(key));
+  }
+
+  #decode(json: Json, key: string): unknown {
+    return decodePayload(this.#schema, json, titleOf(key));
+  }
+}
+
+/** Calls a handler with a view of one collection within a transaction. */
 export async function withView(
   tx: Transaction,
   projection: Projection,
@@ -21,45 +85,17 @@ export async function withView(
   doing: string,
   handle: (view: View<unknown>) => unknown,
 ): Promise<void> {
+  const documents = new Documents(tx, projection, collection);
   const calls = new CallQueue();
-  const slotOf = (key: string): Slot<StoredDocument> => documentSlot(collection, checkDocumentKey(key));
-  const decode = (json: Json, key: string): unknown => decodePayload(projection.document, json, titleOf(key));
-  const get = async (key: string): Promise<unknown> => {
-    const stored = await tx.get(slotOf(key));
-    return stored && decode(stored.document, key);
-  };
-  /** Even a document that is only replaced is read first, for the checkpoint that it may carry. */
-  const write = async (key: string, make: (stored: StoredDocument | undefined) => unknown): Promise<void> => {
-    const slot = slotOf(key);
-    const stored = tx.staged(slot) ?? (await tx.get(slot));
-    const draft = make(stored);
-    if (draft === undefined) {
-      if (stored) setDown(tx, collection.consumer, { tenant: collection.tenant, id: key }, stored);
-      return tx.delete(slot);
-    }
-    const what = titleOf(key);
-    tx.put(
-      slot,
-      { document: acceptPayload(projection.document, draft, what).json, carries: stored?.carries },
-      { what },
-    );
-  };
-  const list = async (options: ListOptions): Promise<Page<ViewEntry<unknown>>> =>
-    decodeEntries(await listDocuments(tx.core.store, collection, options, stagedIn(tx, collection)), decode);
   const failures = await calls.serve(() =>
     handle({
-      get: (key) => calls.run(() => get(key)),
-      put: (key, document) => calls.run(() => write(key, () => document)),
-      update: (key, change) => calls.run(() => write(key, (stored) => change(stored && decode(stored.document, key)))),
-      delete: (key) => calls.run(() => write(key, () => undefined)),
-      list: (options = {}) => calls.run(() => list(options)),
+      get: (key) => calls.run(() => documents.get(key)),
+      put: (key, document) => calls.run(() => documents.write(key, { document })),
+      update: (key, change) => calls.run(() => documents.write(key, { change })),
+      delete: (key) => calls.run(() => documents.write(key, { document: undefined })),
+      list: (options = {}) => calls.run(() => documents.list(options)),
     }),
   );
   // Even if the handler caught it, a store fault means that it did not see the data.
   if (failures.length > 0) throw failures.find(isStoreFault) ?? handlerFailed(projection, doing, failures[0]);
-}
-
-function stagedIn(tx: Transaction, { partitions }: Collection): Map<string, Json | undefined> {
-  const changes = [...tx.changes()].filter(([slot]) => partitions.includes(slot.pk));
-  return new Map(changes.map(([slot, record]) => [slot.sk, (record as StoredDocument | undefined)?.document]));
 }

@@ -3,7 +3,7 @@ import type { EventType } from "../../definitions/message.ts";
 import type { RecordedEvent } from "../../definitions/recorded-event.ts";
 import { OWN } from "../../definitions/routing.ts";
 import { decodePayload, encodePayload } from "../../definitions/schemas/payload.ts";
-import type { Commit } from "../../records/commit.ts";
+import type { Commit, StoredEvent } from "../../records/commit.ts";
 import { messageOf, VarveError } from "../../values/errors.ts";
 import { freeze } from "../../values/freeze.ts";
 import type { Json } from "../../values/json.ts";
@@ -13,16 +13,19 @@ import { type PlainEvent, upcast } from "./upcasting.ts";
 
 /** Decrypts, upcasts and validates a commit's events. Every read path comes through here. */
 export async function decodeCommit(app: App, commit: Commit, keyring: Keyring): Promise<RecordedEvent[]> {
-  const plain: PlainEvent[] = [];
-  for (const event of commit.events) {
-    const json = event.sealed ? await keyring.open(event) : event.data;
-    plain.push({
-      type: event.type,
-      schemaVersion: event.schemaVersion ?? 1,
-      json,
-      version: commit.version + plain.length,
-    });
-  }
+  const events: StoredEvent[] = [];
+  for (const event of commit.events) events.push(event.sealed ? { ...event, data: await keyring.open(event) } : event);
+  return decodeOpen(app, commit, events);
+}
+
+/** Like `decodeCommit`, without the wait, for events that are decrypted or were never sealed. */
+export function decodeOpen(app: App, commit: Commit, events: readonly StoredEvent[]): RecordedEvent[] {
+  const plain = events.map(({ type, schemaVersion = 1, data }, index) => ({
+    type,
+    schemaVersion,
+    json: data,
+    version: commit.version + index,
+  }));
   try {
     return upcast(app.upcasters, plain).map((event) =>
       recordedEvent(app, commit, event.version, event.type, decodeData(app, commit, event)),
