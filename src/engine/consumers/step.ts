@@ -76,12 +76,12 @@ export class Step {
       for (const unit of await this.#consumer.unitsOf(commit)) {
         if (!isAfter(unit.position, at.partial)) continue;
         if (this.#isFull()) return ["full", at];
-        const rollBack = this.tx.savepoint();
+        this.tx.savepoint();
         try {
           const skipping = this.#retry?.skip && isAt(unit.position, this.#retry.work.failedAt);
           const kept = skipping ? undefined : await unit.run(this.tx, at);
           if (this.tx.size > MAX_ITEMS && this.#work > 0) {
-            rollBack();
+            this.tx.rollBack({ keepChecks: false });
             return ["full", at];
           }
           this.#weigh();
@@ -89,7 +89,7 @@ export class Step {
         } catch (error) {
           if (isStoreFault(error)) throw error;
           // The handler may have failed only because it read stale data. If so, the failure must not be stored.
-          rollBack({ keepChecks: this.tx.size <= MAX_ITEMS });
+          this.tx.rollBack({ keepChecks: this.tx.size <= MAX_ITEMS });
           return ["held", await this.#hold(backlog, at, unit, error, commit.correlationId)];
         }
         this.#work++;

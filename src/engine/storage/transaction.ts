@@ -49,9 +49,10 @@ export class Transaction {
   readonly core: Core;
   readonly #readings = new Map<string, Reading>();
   readonly #intents = new Map<string, Intent>();
-  readonly #undo: (readonly [string, Intent | undefined])[] = [];
   readonly #included: Write[] = [];
   readonly #facts: Fact[] = [];
+  #undo: (readonly [string, Intent | undefined])[] = [];
+  #savedFacts = 0;
 
   constructor(core: Core) {
     this.core = core;
@@ -112,20 +113,22 @@ export class Transaction {
     this.#facts.push(fact);
   }
 
-  /** Returns a function that undoes all that is done from here on. With `keepChecks`, what was read stays checked. */
-  savepoint(): (options?: { readonly keepChecks: boolean }) => void {
-    const steps = this.#undo.length;
-    const facts = this.#facts.length;
-    return (options) => {
-      this.#facts.length = facts;
-      const touched = this.#undo.splice(steps).reverse();
-      const read = touched.flatMap(([id]) => (this.#readings.has(id) && this.#intents.get(id)?.slot) || []);
-      for (const [id, earlier] of touched) {
-        if (earlier) this.#intents.set(id, earlier);
-        else this.#intents.delete(id);
-      }
-      if (options?.keepChecks) for (const slot of read) this.#guard(slot);
-    };
+  /** Marks the point that `rollBack` returns to. */
+  savepoint(): void {
+    this.#undo = [];
+    this.#savedFacts = this.#facts.length;
+  }
+
+  /** Undoes all that was done since the last savepoint. With `keepChecks`, what was read stays checked. */
+  rollBack({ keepChecks }: { readonly keepChecks: boolean }): void {
+    this.#facts.length = this.#savedFacts;
+    const touched = this.#undo.splice(0).reverse();
+    const read = touched.flatMap(([id]) => (this.#readings.has(id) && this.#intents.get(id)?.slot) || []);
+    for (const [id, earlier] of touched) {
+      if (earlier) this.#intents.set(id, earlier);
+      else this.#intents.delete(id);
+    }
+    if (keepChecks) for (const slot of read) this.#guard(slot);
   }
 
   /** Throws `limit-exceeded` if a record is too large. */
