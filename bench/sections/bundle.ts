@@ -4,6 +4,7 @@ import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 import { build } from "esbuild";
 import { bundleFunctions } from "../../infra/bundling/bundles.ts";
+import type { ApiSettings } from "../../src/aws/api-function.ts";
 import { emulatorEnvironment } from "../../test/aws/emulator/index.ts";
 import { eagerCode } from "../../test/infra/eager-code.ts";
 import { inScratchFolder, interleaved } from "../measure.ts";
@@ -18,15 +19,17 @@ const env = {
     tables: { events: "e", state: "s", keys: "k" },
     queues: "",
   }),
-  VARVE_API: JSON.stringify({ auth: "iam", longPoll: 0 }),
+  NODE_NO_WARNINGS: "1",
 };
 
-/** The milliseconds that a new process takes to import a bundle, which includes making its client. */
-function loadTime(folder: string): () => Promise<number> {
-  const file = JSON.stringify(pathToFileURL(join(folder, "index.mjs")));
-  const program = `const start = performance.now(); await import(${file}); console.log(performance.now() - start);`;
-  return async () =>
-    Number(execFileSync(process.execPath, ["--input-type=module", "-e", program], { env, encoding: "utf8" }));
+/** The milliseconds that a new process takes to import a bundle, make its client, and finish what that started. */
+function loadTime(folder: string, auth?: ApiSettings["auth"]): () => Promise<number> {
+  const program = `
+    const start = performance.now();
+    await import(${JSON.stringify(pathToFileURL(join(folder, "index.mjs")))});
+    process.once("beforeExit", () => console.log(performance.now() - start));`;
+  const options = { env: { ...env, VARVE_API: JSON.stringify({ auth, longPoll: 0 }) } };
+  return async () => Number(execFileSync(process.execPath, ["--input-type=module", "-e", program], options));
 }
 
 export function bundle(): Promise<void> {
@@ -47,14 +50,20 @@ export function bundle(): Promise<void> {
       mainFields: ["module", "main"],
       banner: { js: 'import { createRequire } from "node:module"; const require = createRequire(import.meta.url);' },
     });
-    const times = await interleaved(60, { api: loadTime(api), bare: loadTime(bare) });
+    const times = await interleaved(60, {
+      iam: loadTime(api, "iam"),
+      jwt: loadTime(api, { jwt: { issuer: "http://127.0.0.1:9", audience: "bank" } }),
+      bare: loadTime(bare),
+    });
+    const against = (time: number): string => `${figure(time)} ms, ${atMost(time / times.bare, 1.5, "×")}`;
     const loaded = (directory: string): number => Buffer.byteLength(eagerCode(directory)) / 1000;
     const whole = readdirSync(api).reduce((sum, file) => sum + statSync(join(api, file)).size, 0) / 1000;
     table("Loading the bank's API function", [
       ["", "Varve", "The DynamoDB client alone"],
       ["Code loaded at a cold start", atMost(loaded(api), 650, " KB"), `${figure(loaded(bare))} KB`],
       ["With the parts loaded on demand", `${figure(whole)} KB`, ""],
-      ["Load time", `${figure(times.api)} ms, ${atMost(times.api / times.bare, 1.5, "×")}`, `${figure(times.bare)} ms`],
+      ["Load time, with IAM auth", against(times.iam), `${figure(times.bare)} ms`],
+      ["Load time, with JWT auth", against(times.jwt), ""],
     ]);
   });
 }

@@ -1,7 +1,7 @@
 import { Readable, type Writable } from "node:stream";
 import { pipeline } from "node:stream/promises";
 import { createGzip } from "node:zlib";
-import { LRUCache } from "lru-cache";
+import QuickLRU from "quick-lru";
 import type { Core } from "../engine/core.ts";
 import { itemsIn, readRecord } from "../engine/storage/reading.ts";
 import { gapIn } from "../engine/streams/commits.ts";
@@ -65,7 +65,7 @@ async function* chunksOf(lines: AsyncIterable<Line>): AsyncGenerator<string> {
 async function* linesOf(core: Core, options: ExportOptions, totals: Totals): AsyncGenerator<Line> {
   const exportedAt = new Date(core.clock.now()).toISOString();
   yield { kind: "varve-export", format: EXPORT_FORMAT, app: core.app.name, exportedAt };
-  const written = new LRUCache<string, true>({ max: KEYS_REMEMBERED });
+  const written = new QuickLRU<string, true>({ maxSize: KEYS_REMEMBERED });
   let records = 0;
   for await (const group of streamGroups(core.store)) {
     const streams = group.filter(({ tenant }) => tenant === (options.tenant ?? tenant));
@@ -126,7 +126,7 @@ function commitLine({ imported: _, ...commit }: Commit): CommitLine {
 async function keysFor(
   core: Core,
   { stream, events }: CommitLine,
-  written: LRUCache<string, true>,
+  written: QuickLRU<string, true>,
 ): Promise<KeyLine[]> {
   const lines: KeyLine[] = [];
   for (const { subject } of events.flatMap(({ sealed = [] }) => sealed)) {

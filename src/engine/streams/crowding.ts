@@ -1,4 +1,4 @@
-import { LRUCache } from "lru-cache";
+import QuickLRU from "quick-lru";
 import type { Clock } from "../../ports/clock.ts";
 
 const LONGEST = 4000;
@@ -10,7 +10,7 @@ const FORGOTTEN_AFTER = 10_000;
  * who were pausing would starve.
  */
 export class Crowding {
-  readonly #spans = new LRUCache<string, { readonly span: number; readonly at: number }>({ max: 200 });
+  readonly #spans = new QuickLRU<string, { readonly span: number; readonly at: number }>({ maxSize: 200 });
   readonly #clock: Clock;
 
   constructor(clock: Clock) {
@@ -28,7 +28,6 @@ export class Crowding {
   }
 
   won(key: string): void {
-    if (this.#spans.size === 0) return;
     const span = 0.7 * this.spanOf(key);
     if (span >= 1) this.#set(key, span);
     else this.#spans.delete(key);

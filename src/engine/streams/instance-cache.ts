@@ -1,4 +1,4 @@
-import { LRUCache } from "lru-cache";
+import QuickLRU from "quick-lru";
 import type { Clock } from "../../ports/clock.ts";
 import type { Instance } from "./instance.ts";
 
@@ -10,6 +10,7 @@ export interface Cached {
   readonly confirmedAt: number;
 }
 
+/** It keeps at least this many of the latest, and at most twice as many. */
 const CAPACITY = 2000;
 
 /** Far less than the shortest grace period, or a stale writer could take a version that has been purged. */
@@ -17,7 +18,7 @@ const LIFETIME = 5 * 60_000;
 
 /** Folded state by stream key. It is only ever a guess, which the next write or read checks. */
 export class InstanceCache {
-  readonly #entries = new LRUCache<string, Cached>({ max: CAPACITY });
+  readonly #entries = new QuickLRU<string, Cached>({ maxSize: CAPACITY });
   readonly #clock: Clock;
 
   constructor(clock: Clock) {

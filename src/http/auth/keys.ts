@@ -1,6 +1,4 @@
 import type { JWTVerifyGetKey } from "jose";
-import { JOSENotSupported, JWKSMultipleMatchingKeys, JWKSNoMatchingKey } from "jose/errors";
-import { createRemoteJWKSet } from "jose/jwks/remote";
 import { VarveError } from "../../values/errors.ts";
 import { Problem } from "../problems.ts";
 
@@ -42,10 +40,11 @@ export function sharedKeys(secret: string | (() => Promise<string>)): Keys {
 
 export function issuerKeys(issuer: string, jwksUrl: string | undefined): Keys {
   const source = secureUrl(jwksUrl ?? `${issuer.replace(/\/$/, "")}/.well-known/openid-configuration`);
-  const open = async (): Promise<JWTVerifyGetKey> =>
-    createRemoteJWKSet(jwksUrl === undefined ? await discover(source, issuer) : source, {
-      timeoutDuration: FETCH_LIMIT,
-    });
+  const open = async (): Promise<JWTVerifyGetKey> => {
+    const { createRemoteJWKSet } = await import("./jose.ts");
+    const url = jwksUrl === undefined ? await discover(source, issuer) : source;
+    return createRemoteJWKSet(url, { timeoutDuration: FETCH_LIMIT });
+  };
   let opening: Promise<JWTVerifyGetKey> | undefined;
   return {
     algorithms: PUBLIC,
@@ -58,7 +57,8 @@ export function issuerKeys(issuer: string, jwksUrl: string | undefined): Keys {
       try {
         return await keySet(header, token);
       } catch (error) {
-        const tokensFault = [JWKSNoMatchingKey, JWKSMultipleMatchingKeys, JOSENotSupported];
+        const jose = await import("./jose.ts");
+        const tokensFault = [jose.JWKSNoMatchingKey, jose.JWKSMultipleMatchingKeys, jose.JOSENotSupported];
         throw tokensFault.some((kind) => error instanceof kind) ? error : unavailable(error);
       }
     },

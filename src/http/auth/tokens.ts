@@ -1,6 +1,4 @@
 import type { JWTPayload } from "jose";
-import { JOSEError } from "jose/errors";
-import { jwtVerify } from "jose/jwt/verify";
 import { messageOf, VarveError } from "../../values/errors.ts";
 import { checkId, checkTenant } from "../../values/ids.ts";
 import { Problem } from "../problems.ts";
@@ -41,9 +39,11 @@ export function tokenReader(options: JwtOptions): (request: Request) => Promise<
   const { algorithms, find } = keysFor(options);
   const { issuer, audience } = options;
   const checks = { algorithms, issuer, audience: audience && [audience].flat(), clockTolerance: CLOCK_TOLERANCE };
+  const jose = import("./jose.ts");
   return async (request) => {
     const token = /^Bearer +(\S+)$/i.exec(request.headers.get("Authorization") ?? "")?.[1];
     if (token === undefined) return undefined;
+    const { jwtVerify, JOSEError } = await jose;
     const { payload } = await jwtVerify(token, find, checks).catch((error: unknown) => {
       throw error instanceof JOSEError ? invalidToken(error.message) : error;
     });
