@@ -218,7 +218,7 @@ describe("retries", () => {
     await expect(engine.dispatch(add("c", 1), { retry: { attempts: 12 } })).rejects.toMatchObject({ code: "conflict" });
     hooks.intercept = undefined;
     const pauses = [];
-    for (const _ of range(30)) {
+    for (const _ of range(40)) {
       const started = clock.now();
       await engine.dispatch(add("c", 1));
       pauses.push(clock.now() - started);

@@ -76,7 +76,8 @@ export function execute(core: Core, execution: Execution): Promise<Outcome | und
         if (result.witness && (await witness?.settled())) return undefined;
         if (guessing) continue;
         const [lost] = result.streams;
-        if (await pacer.pause(lost === undefined ? undefined : core.crowding.lost(lost, core.clock.now() - started)))
+        const took = core.clock.now() - started;
+        if (await pacer.pause(lost === undefined ? undefined : core.crowding.lost(lost, took, pacer.attempts)))
           continue;
         throw giveUp(lost, `was changed by another writer on each of ${pacer.attempts} attempts`);
       } catch (error) {

@@ -3,38 +3,59 @@ import type { Clock } from "../../ports/clock.ts";
 
 const LONGEST = 4000;
 const FORGOTTEN_AFTER = 10_000;
+const GROWTH = 1.5;
+/** A command that goes on losing is being shut out, and its writer is not the one who should slow down. */
+const LOSSES_COUNTED = 2;
+/** In lengths of an attempt. To win against a writer who never pauses takes many tries. */
+const LONGEST_RETRY = 16;
+
+/** All in milliseconds. `attempt` is how long the last one that lost took. */
+interface Crowd {
+  readonly span: number;
+  readonly attempt: number;
+  readonly at: number;
+}
 
 /**
- * For each stream that other processes are racing for, the span in milliseconds over which attempts should spread.
+ * For each stream that other processes are racing for, the span of time over which attempts should spread.
  * It is kept from one command to the next. Otherwise whoever had just won would come straight back, and the writers
  * who were pausing would starve.
  */
 export class Crowding {
-  readonly #spans = new QuickLRU<string, { readonly span: number; readonly at: number }>({ maxSize: 200 });
+  readonly #crowds = new QuickLRU<string, Crowd>({ maxSize: 200 });
   readonly #clock: Clock;
 
   constructor(clock: Clock) {
     this.#clock = clock;
   }
 
+  /** The span for a command's first attempt. The time since the last attempt counts as already given. */
   spanOf(key: string): number {
-    const known = this.#spans.get(key);
-    return known && this.#clock.now() - known.at < FORGOTTEN_AFTER ? known.span : 0;
+    const crowd = this.#crowdAt(key);
+    return crowd ? Math.max(0, crowd.span - Math.abs(this.#clock.now() - crowd.at)) : 0;
   }
 
-  /** A span shorter than an attempt could not keep two attempts apart. */
-  lost(key: string, attemptTook: number): number {
-    return this.#set(key, Math.min(LONGEST, 1.5 * Math.max(this.spanOf(key), attemptTook, 1)));
+  /** Gives the span for the command's next attempt. One shorter than an attempt could not keep two apart. */
+  lost(key: string, attemptTook: number, losses: number): number {
+    const attempt = Math.max(attemptTook, 1);
+    const before = Math.max(this.#crowdAt(key)?.span ?? 0, attempt);
+    const span = Math.min(LONGEST, losses > LOSSES_COUNTED ? before : GROWTH * before);
+    this.#crowds.set(key, { span, attempt, at: this.#clock.now() });
+    return Math.min(LONGEST_RETRY * attempt, Math.max(span, attempt * GROWTH ** losses));
   }
 
+  /** A long span shrinks by a larger share than a short one, so the writers' spans draw together. */
   won(key: string): void {
-    const span = 0.7 * this.spanOf(key);
-    if (span >= 1) this.#set(key, span);
-    else this.#spans.delete(key);
+    const crowd = this.#crowdAt(key);
+    if (!crowd) return;
+    const { attempt } = crowd;
+    const span = crowd.span / (1 + 0.05 * Math.sqrt(crowd.span / attempt));
+    if (span >= attempt / 2) this.#crowds.set(key, { span, attempt, at: this.#clock.now() });
+    else this.#crowds.delete(key);
   }
 
-  #set(key: string, span: number): number {
-    this.#spans.set(key, { span, at: this.#clock.now() });
-    return span;
+  #crowdAt(key: string): Crowd | undefined {
+    const crowd = this.#crowds.get(key);
+    return crowd && this.#clock.now() - crowd.at < FORGOTTEN_AFTER ? crowd : undefined;
   }
 }
