@@ -67,6 +67,7 @@ test("the fixture has every kind of record and of task", () => {
   ];
   expect([...new Set(tasks.map(({ item }) => unpack<Task>(item).work.kind))].sort()).toEqual(work);
   expect(items.some(({ item }) => item.body instanceof Uint8Array)).toBe(true);
+  expect(items.some(({ item }) => unpack(item).carries?.checkpoint.heldBy)).toBe(true);
 });
 
 test("the SQLite files hold exactly the raw items", async () => {

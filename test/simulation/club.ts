@@ -171,9 +171,21 @@ const slips = defineProjection({
   },
 });
 
+/** Each table's document carries its checkpoint, while some events pass it over and other tables write to it. */
+const bills = defineProjection({
+  name: "bills",
+  events: [Ordered],
+  document: z.int(),
+  on: {
+    Ordered(view, { price }, { id }) {
+      if (price % 4 !== 0) view.update(price % 3 === 0 ? "bar" : id, (total = 0) => total + price);
+    },
+  },
+});
+
 export const club = defineApp({
   name: "club",
-  handlers: [member, tab, mailer, dues, kitchen, directory, takings, slips],
+  handlers: [member, tab, mailer, dues, kitchen, directory, takings, slips, bills],
   middleware: [{ before: ({ command }) => (command.data.table === "staff" ? reject("staff-only") : undefined) }],
   cloudEvents: true,
   gracePeriod: "1h",

@@ -1,4 +1,4 @@
-import { existsSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { existsSync, mkdtempSync, readdirSync, readFileSync, rmSync, utimesSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { gunzipSync } from "node:zlib";
@@ -261,6 +261,21 @@ describe("operating", () => {
     expect(held).toMatchObject({ code: 5, out: expect.stringMatching(/Not finished.*\n.*No room for m1/) });
   });
 
+  test("a rebuild that is left to a server which does nothing says so", async () => {
+    await twoAccounts();
+    // Dated ahead, so that it still looks alive when the clock is hurried on.
+    writeFileSync(join(data, "dev.pid"), `${process.pid}`);
+    utimesSync(join(data, "dev.pid"), new Date(), new Date(Date.now() + 86_400_000));
+    await varve("rebuild", "balances", "--no-wait");
+    vi.useFakeTimers({ toFake: ["Date"] });
+    const hurrying = setInterval(() => vi.setSystemTime(Date.now() + 60_000), 100);
+    const stalled = await varve("rebuild", "balances").finally(() => {
+      clearInterval(hurrying);
+      vi.useRealTimers();
+    });
+    expect(stalled).toMatchObject({ code: 5, out: expect.stringContaining("Nothing has moved for 3 minutes") });
+  });
+
   test("a failure in the old generation does not hold a rebuild", async () => {
     vi.stubEnv("FAIL_ON", "m1");
     await enrol("m1");
@@ -326,6 +341,14 @@ describe("data tools", () => {
     expect(await varve("check", ...lock, ...CLUB)).toMatchObject({ code: 5, out: expect.stringContaining("account") });
     await varve("check", "--update", ...lock, ...CLUB);
     expect((await varve("check", ...lock, ...CLUB)).code).toBe(0);
+  });
+
+  test("a damaged lock is refused, and is not replaced by an update", async () => {
+    const file = join(folder, "lock.json");
+    writeFileSync(file, "<<<<<<< ours");
+    const refused = await varve("check", "--update", "--lock", file);
+    expect(refused).toMatchObject({ code: 2, err: expect.stringContaining("Restore it from version control") });
+    expect(readFileSync(file, "utf8")).toBe("<<<<<<< ours");
   });
 
   test("graph prints Mermaid", async () => {

@@ -1,5 +1,16 @@
-import { appendFileSync, cpSync, mkdirSync, readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
+import {
+  appendFileSync,
+  cpSync,
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  renameSync,
+  rmSync,
+  writeFileSync,
+} from "node:fs";
 import { join } from "node:path";
+import { exportJWK, generateKeyPair, SignJWT } from "jose";
+import { serve } from "varve/http";
 import { afterAll, beforeAll, beforeEach, describe, expect, onTestFinished, test } from "vitest";
 import { CONSOLE_HEADER } from "../../src/console/contract.ts";
 import { eventually, MAIN, post, startDev, startServing } from "./dev-server.ts";
@@ -96,6 +107,21 @@ describe("dev", () => {
     );
   });
 
+  test("with --issuer, the API takes that issuer's tokens for the audience, and no others", async () => {
+    const { publicKey, privateKey } = await generateKeyPair("ES256");
+    const keys = [await exportJWK(publicKey)];
+    const answer = (url: string) => (url.endsWith("/keys") ? { keys } : { issuer, jwks_uri: `${issuer}/keys` });
+    const { url: issuer, close } = await serve({ fetch: ({ url }) => Response.json(answer(url)) }, { port: 0 });
+    onTestFinished(close);
+    const dev = await startDev(copy, [...data, "--issuer", issuer, "--audience", "bank"]);
+    const statusFor = async (aud: string) => {
+      const claims = new SignJWT({ iss: issuer, aud, scope: "commands:*" }).setProtectedHeader({ alg: "ES256" });
+      const Authorization = `Bearer ${await claims.sign(privateKey)}`;
+      return (await post(dev.url, "OpenAccount", { accountId: "a1", owner: "Ada" }, { Authorization })).status;
+    };
+    expect([await statusFor("shop"), await statusFor("bank")]).toEqual([401, 200]);
+  });
+
   test("it will not serve without auth when auth was half asked for", async () => {
     const empty = launch(process.execPath, [MAIN, "dev", "--port", "0", ...data], {
       cwd: copy,
@@ -154,6 +180,24 @@ describe("as a process", () => {
     const varve = `"${process.execPath}" ${MAIN}`;
     const piped = await shell(`${varve} export --gzip ${data.join(" ")} | ${varve} import - --data piped --json`);
     expect(JSON.parse(piped).events).toBe(1);
+  });
+
+  test("an export that is interrupted leaves no file", async () => {
+    const neverSyncs = `
+      import { open } from "node:fs/promises";
+      const handle = await open(process.execPath);
+      Object.getPrototypeOf(handle).sync = () => new Promise(() => setInterval(() => console.error("syncing"), 20));
+      await handle.close();
+      export { default } from "./examples/bank/app.ts";`;
+    writeFileSync(join(copy, "never-syncs.ts"), neverSyncs);
+    await start("send", "OpenAccount", '{"accountId":"a1","owner":"Ada"}', ...data).finished;
+    const running = start("export", "cut.ndjson", "--app", "never-syncs.ts", ...data);
+    onTestFinished(() => void running.child.kill("SIGKILL"));
+    const files = () => readdirSync(copy).filter((name) => name.startsWith("cut."));
+    await eventually(() => expect(running.text.err).toContain("syncing"));
+    expect(files()).toEqual([expect.stringMatching(/\.partial$/)]);
+    running.child.kill("SIGTERM");
+    expect([(await running.finished).code, files()]).toEqual(["SIGTERM", []]);
   });
 
   test("the bank matches its lock file", async () => {
