@@ -9,6 +9,7 @@ const TITLES: Readonly<Record<Case, string>> = {
   fiveEvents: "5 events in one command",
   keyed: "warm, with an idempotency key",
   step: "projection step, 100 events into one document",
+  nextStep: "a later step of that stream",
 };
 
 const shown = ({ calls, rcu, wcu }: Usage): string => `${figure(calls)} calls, ${figure(rcu)} RCU, ${figure(wcu)} WCU`;

@@ -1,6 +1,6 @@
 import type { App } from "../definitions/app.ts";
 import { OWN } from "../definitions/routing.ts";
-import { type Notice, noticesOf } from "../engine/consumers/backlog.ts";
+import { type Notice, noticesOf } from "../engine/consumers/notices.ts";
 import { type CloudEvent, sourceOf, toCloudEvent } from "../engine/feed/cloud-event.ts";
 import { recordedEvent } from "../engine/streams/decoding.ts";
 import type { Key } from "../ports/store.ts";

@@ -1,4 +1,4 @@
-import type { Notice } from "../engine/consumers/backlog.ts";
+import type { Notice } from "../engine/consumers/notices.ts";
 import { nameOf } from "../engine/names.ts";
 import { createWorker } from "../engine/worker.ts";
 import type { TaskRef } from "../records/task.ts";

@@ -1,9 +1,9 @@
 import { OWN } from "../definitions/routing.ts";
 import { generationsSlot } from "../records/consumer.ts";
 import type { TaskRef } from "../records/task.ts";
-import type { Notice } from "./consumers/backlog.ts";
 import { deliver } from "./consumers/delivery.ts";
 import { consumerKeys, ensureGenerations } from "./consumers/generations.ts";
+import type { Notice } from "./consumers/notices.ts";
 import type { Core } from "./core.ts";
 import { ensureTrimming } from "./retention/trimming.ts";
 import { transact } from "./storage/transaction.ts";

@@ -1,5 +1,5 @@
-import { noticesOf } from "../engine/consumers/backlog.ts";
 import { concerns } from "../engine/consumers/consumer.ts";
+import { noticesOf } from "../engine/consumers/notices.ts";
 import type { Core } from "../engine/core.ts";
 import { readRecord } from "../engine/storage/reading.ts";
 import { transact } from "../engine/storage/transaction.ts";
@@ -7,7 +7,8 @@ import type { Worker } from "../engine/worker.ts";
 import type { EmbeddedStore } from "../ports/store.ts";
 import { relaySlot } from "../records/consumer.ts";
 
-const BATCH = 1000;
+/** Few enough to be collected young. With 1,000, V8 takes all commits for long-lived, and later reads are slower. */
+const BATCH = 250;
 
 /** Carries an embedded store's new commits to one consumer, as DynamoDB Streams and the bus do on AWS. */
 export class Relay {

@@ -8,5 +8,5 @@ test("commands and steps stay within their budgets of calls and capacity units",
     for (const [unit, most] of Object.entries(budget))
       expect(costs[name][unit], `${name} ${unit}`).toBeLessThanOrEqual(most);
   }
-  expect([costs.warm.calls, costs.cold.calls, costs.step.wcu]).toEqual([1.05, 2.05, 4]);
+  expect([costs.warm.calls, costs.cold.calls, costs.step.wcu, costs.nextStep.wcu]).toEqual([1.05, 2.05, 4, 1]);
 });

@@ -1,7 +1,7 @@
 import { inflateRawSync } from "node:zlib";
 import { DynamoDBClient, paginateScan } from "@aws-sdk/client-dynamodb";
 import { expect, test } from "vitest";
-import { noticesOf } from "../../src/engine/consumers/backlog.ts";
+import { noticesOf } from "../../src/engine/consumers/notices.ts";
 import { createCore } from "../../src/engine/core.ts";
 import { createEngine } from "../../src/engine/engine.ts";
 import { createWorker } from "../../src/engine/worker.ts";

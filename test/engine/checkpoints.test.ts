@@ -4,7 +4,7 @@ import fc from "fast-check";
 import { defineAggregate, defineApp, defineCommand, defineEvent, defineProjection } from "varve";
 import { describe, expect, test } from "vitest";
 import * as z from "zod";
-import { noticesOf } from "../../src/engine/consumers/backlog.ts";
+import { noticesOf } from "../../src/engine/consumers/notices.ts";
 import { keyOf } from "../../src/ports/store-limits.ts";
 import { pack } from "../../src/records/body.ts";
 import { documentsIn } from "../../src/testing/documents.ts";

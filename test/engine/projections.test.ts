@@ -2,7 +2,7 @@ import { randomBytes } from "node:crypto";
 import { defineApp, defineProjection, type Projection, type View } from "varve";
 import { describe, expect, test } from "vitest";
 import * as z from "zod";
-import { noticesOf } from "../../src/engine/consumers/backlog.ts";
+import { noticesOf } from "../../src/engine/consumers/notices.ts";
 import { Added, add, bare, counter, counting, Reset, tally, tallyOf } from "./counter.ts";
 import { dump, gate, itemsOf, range, world } from "./world.ts";
 
@@ -111,6 +111,20 @@ describe("a step", () => {
     expect(await callsOf(() => worker.deliver("view", notices))).toEqual(["get", "get", "get", "write"]);
     expect(await callsOf(() => worker.deliver("view", notices))).toEqual(["get", "get"]);
     expect(await engine.view("view").get("sum")).toBe(5050);
+  });
+
+  test("takes all of a scan's commits, in whatever order the store lists them", async () => {
+    const { engine, hooks } = world(appOf(tally));
+    for (const amount of range(5)) await engine.dispatch(add("c", amount));
+    await engine.settle();
+    hooks.intercept = async ({ method }, proceed) => {
+      const page = await proceed();
+      return method === "scan" ? { ...page, items: page.items.toReversed() } : page;
+    };
+    await engine.admin.rebuild(tally);
+    await engine.settle();
+    expect(await engine.admin.status()).toMatchObject([{ generation: 2 }]);
+    expect(await engine.view(tally).get("c")).toEqual(range(5));
   });
 
   test("is split when its items or its bytes are too many for one transaction", async () => {

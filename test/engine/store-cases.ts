@@ -2,7 +2,7 @@ import { randomBytes } from "node:crypto";
 import { defineAggregate, defineApp, defineCommand, defineEvent, defineProjection, VarveError } from "varve";
 import { expect, test } from "vitest";
 import * as z from "zod";
-import { noticesOf } from "../../src/engine/consumers/backlog.ts";
+import { noticesOf } from "../../src/engine/consumers/notices.ts";
 import type { Store } from "../../src/ports/store.ts";
 import { Add, add, bare, counter, counterSpec, counting, tally } from "./counter.ts";
 import { all, gate, itemsOf, range, world } from "./world.ts";

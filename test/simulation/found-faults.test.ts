@@ -10,7 +10,7 @@ import {
 } from "varve";
 import { expect, test } from "vitest";
 import * as z from "zod";
-import { noticesOf } from "../../src/engine/consumers/backlog.ts";
+import { noticesOf } from "../../src/engine/consumers/notices.ts";
 import { readRecord } from "../../src/engine/storage/reading.ts";
 import { taskSlot } from "../../src/records/task.ts";
 import { all, gate, itemsOf, world } from "../engine/world.ts";

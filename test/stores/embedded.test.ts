@@ -55,6 +55,19 @@ describe.each([
       expect((await store.changes(0, 2)).items).toEqual([item("p", "a", "second"), item("p", "c")]);
     });
 
+    test("judges many appends that arrive together one by one, and lists each that was stored once", async () => {
+      const append = (sk: string, tag: string) => store.write([put(item("p", sk, tag), "absent", "events")]);
+      await append("0020", "first");
+      const keys = numbered(64).with(40, "0039");
+      const results = await Promise.all(keys.map((sk, index) => append(sk, `tag${index}`)));
+      const refused = results.flatMap((conflicts, index) => conflicts.map(({ found }) => [index, found?.tag]));
+      expect(refused).toEqual([
+        [20, "first"],
+        [40, "tag39"],
+      ]);
+      expect((await store.changes(0, 100)).items.map(({ sk }) => sk)).toEqual([...new Set(["0020", ...keys])]);
+    });
+
     test("does not reuse the position of the newest item once it is deleted", async () => {
       await append("a");
       const { position } = await store.changes(0, 10);

@@ -2,7 +2,6 @@ import type { App } from "../../definitions/app.ts";
 import { type ConsumerHandler, OWN } from "../../definitions/routing.ts";
 import { type Commit, streamKey } from "../../records/commit.ts";
 import { generationsSlot, holdsPartition, type Scan } from "../../records/consumer.ts";
-import { noticesOf } from "../consumers/backlog.ts";
 import { readCheckpoint } from "../consumers/checkpoints.ts";
 import { concerns } from "../consumers/consumer.ts";
 import {
@@ -12,6 +11,7 @@ import {
   startGeneration,
   startScan,
 } from "../consumers/generations.ts";
+import { noticesOf } from "../consumers/notices.ts";
 import type { Core } from "../core.ts";
 import { handlerOf, nameOf } from "../names.ts";
 import { pagesIn, readRecord } from "../storage/reading.ts";

@@ -12,9 +12,9 @@ import { projectionConsumer } from "../projections/projection-consumer.ts";
 import { firstIn } from "../storage/reading.ts";
 import { transact } from "../storage/transaction.ts";
 import { ensureRecurring, finish } from "../tasks/scheduling.ts";
-import { type Notice, noticesOf } from "./backlog.ts";
 import type { Consumer } from "./consumer.ts";
 import { delaySwitch, ensureGenerations, FIRST_GENERATION, fillable } from "./generations.ts";
+import { type Notice, noticesOf } from "./notices.ts";
 import { catchUp } from "./stepping.ts";
 
 function consumerOf(core: Core, key: string, generation: number): Consumer {

@@ -6,12 +6,12 @@ import { sinkOf } from "../projections/projection-consumer.ts";
 import { firstIn } from "../storage/reading.ts";
 import { type Transaction, transact } from "../storage/transaction.ts";
 import { carryOn, finish, proceed } from "../tasks/scheduling.ts";
-import { eventsIn, noticesOfRuns } from "./backlog.ts";
 import { deliver } from "./delivery.ts";
 import { ensureGenerations, retire } from "./generations.ts";
+import { eventsIn, noticesOfRuns } from "./notices.ts";
 
-/** About as many small commits as fit in the 1 MB at which a page ends anyway. */
-export const SCAN_PAGE = 4000;
+/** With a read of 10 ms for each commit, a page takes half of the time that a task has on AWS. */
+export const SCAN_PAGE = 2000;
 
 /** How often a finished build looks again at the streams that a failure is holding. */
 const HELD_RECHECK = 30_000;

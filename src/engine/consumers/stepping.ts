@@ -3,9 +3,10 @@ import { isStoreFault, isVarveError, VarveError } from "../../values/errors.ts";
 import type { Core } from "../core.ts";
 import { nameOf } from "../names.ts";
 import { Pacer } from "../storage/pacer.ts";
-import { Backlog, type Notice } from "./backlog.ts";
+import { Backlog } from "./backlog.ts";
 import { readCheckpoint } from "./checkpoints.ts";
 import type { Consumer } from "./consumer.ts";
+import type { Notice } from "./notices.ts";
 import { type Progress, Step } from "./step.ts";
 
 /** How many checkpoints are read together. More than this rarely fit in one transaction. */

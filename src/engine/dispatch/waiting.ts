@@ -2,8 +2,8 @@ import type { Accepted } from "../../definitions/result.ts";
 import type { ConsumerHandler } from "../../definitions/routing.ts";
 import { within } from "../../ports/clock.ts";
 import { messageOf } from "../../values/errors.ts";
-import type { Notice } from "../consumers/backlog.ts";
 import { deliver } from "../consumers/delivery.ts";
+import type { Notice } from "../consumers/notices.ts";
 import type { Core } from "../core.ts";
 import { takesAny } from "../streams/commits.ts";
 

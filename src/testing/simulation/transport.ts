@@ -1,6 +1,6 @@
-import type { Notice } from "../../engine/consumers/backlog.ts";
 import { concerns } from "../../engine/consumers/consumer.ts";
 import { consumerKeys } from "../../engine/consumers/generations.ts";
+import type { Notice } from "../../engine/consumers/notices.ts";
 import type { Core } from "../../engine/core.ts";
 import { nameOf, streamName } from "../../engine/names.ts";
 import { createWorker } from "../../engine/worker.ts";
