@@ -7,7 +7,7 @@ import { openCastore } from "../peers/castore.ts";
 import { atLeast, figure, table } from "../report.ts";
 import { seedStream } from "../seeding.ts";
 
-const ROUNDS = 15;
+const ROUNDS = 40;
 /** A whole snapshot interval, so that each sample bears its share of snapshot writes. */
 const EACH = 20;
 /** The emulator's queries slow down with the size of a table, so a table holds only what one round needs. */

@@ -99,7 +99,7 @@ async function rebuild(folder: string): Promise<string[][]> {
   await engine.settle();
   const database = new Database(join(path, "varve.db"));
   const rows = database.prepare("SELECT pk, body FROM events WHERE sk LIKE 'c%' ORDER BY pk, sk");
-  const { bare, varve } = await interleaved(10, {
+  const { bare, varve } = await interleaved(20, {
     bare: rate(streams * length, () => {
       const totals = new Map<string, number>();
       for (const { pk, body } of rows.iterate() as Iterable<{ pk: string; body: string }>) {
