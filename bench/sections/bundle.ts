@@ -60,8 +60,8 @@ export function bundle(): Promise<void> {
     const whole = readdirSync(api).reduce((sum, file) => sum + statSync(join(api, file)).size, 0) / 1000;
     table("Loading the bank's API function", [
       ["", "Varve", "The DynamoDB client alone"],
-      ["Code loaded at a cold start", atMost(loaded(api), 650, " KB"), `${figure(loaded(bare))} KB`],
-      ["With the parts loaded on demand", `${figure(whole)} KB`, ""],
+      ["Code loaded at a cold start", `${figure(loaded(api))} KB`, `${figure(loaded(bare))} KB`],
+      ["With the parts loaded on demand", atMost(whole, 650, " KB"), ""],
       ["Load time, with IAM auth", against(times.iam), `${figure(times.bare)} ms`],
       ["Load time, with JWT auth", against(times.jwt), ""],
     ]);

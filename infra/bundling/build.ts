@@ -1,5 +1,6 @@
 import { rm } from "node:fs/promises";
 import { type BuildOptions, build, type Plugin } from "esbuild";
+import { withoutProfileProviders } from "./credentials.ts";
 import { slimZod, usedLocales } from "./zod.ts";
 
 /** One kind of function. All paths are absolute. */
@@ -43,9 +44,9 @@ export async function buildFunction(job: Job): Promise<void> {
     metafile: true,
     logLevel: "error",
   } as const satisfies BuildOptions;
-  const { metafile } = await build({ ...options, plugins: [modules, slimZod()] });
+  const { metafile } = await build({ ...options, plugins: [modules, withoutProfileProviders, slimZod()] });
   const locales = await usedLocales(metafile);
   if (!locales) return;
   await rm(job.outdir, { recursive: true });
-  await build({ ...options, plugins: [modules, slimZod(locales)] });
+  await build({ ...options, plugins: [modules, withoutProfileProviders, slimZod(locales)] });
 }

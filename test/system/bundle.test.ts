@@ -1,12 +1,22 @@
 import { execFile } from "node:child_process";
 import { once } from "node:events";
-import { mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, symlinkSync, writeFileSync } from "node:fs";
+import {
+  mkdirSync,
+  mkdtempSync,
+  readdirSync,
+  readFileSync,
+  rmSync,
+  statSync,
+  symlinkSync,
+  writeFileSync,
+} from "node:fs";
 import { createServer } from "node:http";
 import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
 import { json } from "node:stream/consumers";
 import { pathToFileURL } from "node:url";
 import { promisify } from "node:util";
+import { SignJWT } from "jose";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { buildFunction } from "../../infra/bundling/build.ts";
 import { bundleFunctions } from "../../infra/bundling/bundles.ts";
@@ -92,6 +102,14 @@ describe.each([true, false])("with minify %s", (minify) => {
     expect(JSON.stringify(calls)).toContain('\\"stamps\\":1');
   });
 
+  test("the API loads what it needs to check a token", async () => {
+    const VARVE_API = JSON.stringify({ auth: { jwt: { secret: "arn" } }, longPoll: 0 });
+    const request = post("Stamp", { id: "a", count: 1 });
+    const token = new SignJWT({ scope: "commands:*" }).setProtectedHeader({ alg: "HS256" });
+    request.headers.authorization = `Bearer ${await token.sign(Buffer.from("key"))}`;
+    expect((await invoke(join(out, "api/index.mjs"), request, { VARVE_API })).result.statusCode).toBe(200);
+  });
+
   test("the tick runs, and loads the SQS client to wake what it started", async () => {
     const { metrics, operations } = await invoke(join(out, "tick/index.mjs"), {});
     expect(metrics).toMatchObject([{ Parked: [0] }]);
@@ -115,23 +133,30 @@ describe("the API's bundle", () => {
     const outdir = join(folder, `${name}-out`);
     const entries = { function: resolve("functions/api.ts"), secrets: resolve("functions/secrets.ts") };
     await buildFunction({ app: join(source, "app.ts"), ...entries, outdir, minify: true, external: [] });
-    return eagerCode(outdir);
+    const bytes = readdirSync(outdir).reduce((sum, file) => sum + statSync(join(outdir, file)).size, 0);
+    return { code: eagerCode(outdir), bytes };
   }
 
   test.each([
     ["namespace", 'import * as z from "zod"'],
     ["named", 'import { z } from "zod"'],
   ])("is within its budget with a %s import of zod, and leaves out what is rarely needed", async (name, zodImport) => {
-    const code = await bankWith(name, zodImport);
-    expect(Buffer.byteLength(code)).toBeLessThan(BUDGET);
-    expect(
-      ["DynamoDB_20120810", "AmazonSQS", "GetSecretValue", "Entr\\xE9e invalide"].filter((text) => code.includes(text)),
-    ).toEqual(["DynamoDB_20120810"]);
+    const { code, bytes } = await bankWith(name, zodImport);
+    expect(bytes).toBeLessThan(BUDGET);
+    const marks = [
+      "DynamoDB_20120810",
+      "AmazonSQS",
+      "GetSecretValue",
+      "ERR_JWS_INVALID",
+      "startActiveSpan",
+      "Entr\\xE9e invalide",
+    ];
+    expect(marks.filter((text) => code.includes(text))).toEqual(["DynamoDB_20120810"]);
   });
 
   test("keeps only the locales that the app uses, when zod is passed around", async () => {
     const shared = 'import * as z from "zod"; z.config(z.locales.fr()); globalThis.zod = z; export { z };';
-    const code = await bankWith("shared", 'import { z } from "./zod.ts"', { "zod.ts": shared });
+    const { code } = await bankWith("shared", 'import { z } from "./zod.ts"', { "zod.ts": shared });
     expect(["Entr\\xE9e invalide", "Ung\\xFCltige Eingabe"].map((text) => code.includes(text))).toEqual([true, false]);
   });
 });
