@@ -65,14 +65,16 @@ describe.each(["drop-reply", "throttle", "server-error"].flatMap((kind) => [1, 4
       expect([await stamps("a"), faults()]).toEqual([2, 2 * times]);
     });
 
-    test("a step takes effect once", async () => {
+    test("a step takes effect once, as a transaction or as one write", async () => {
       const { engine, worker } = coldStart();
-      await engine.dispatch(Stamp({ id: "a", count: 1 }), { wait: [cards] });
-      await engine.dispatch(Stamp({ id: "a", count: 2 }));
-      inject("Query");
-      inject("TransactWriteItems");
-      await worker.deliver("cards", [{ stream: { tenant: "", owner: "customer", id: "a" }, version: 3 }]);
-      expect([await engine.view(cards).get("a"), faults()]).toEqual([{ stamps: 3 }, 2 * times]);
+      await worker.prepare();
+      for (const [index, write] of ["TransactWriteItems", "PutItem"].entries()) {
+        const { version } = await engine.dispatch(Stamp({ id: "a", count: 2 }));
+        inject("Query");
+        inject(write);
+        await worker.deliver("cards", [{ stream: { tenant: "", owner: "customer", id: "a" }, version }]);
+        expect([await engine.view(cards).get("a"), faults()]).toEqual([{ stamps: version }, 2 * times * (index + 1)]);
+      }
     });
   },
 );
