@@ -2,13 +2,15 @@ import { readFileSync } from "node:fs";
 
 const LOOK_EVERY = 200;
 
+export const STOP_SIGNALS = ["SIGINT", "SIGTERM"] as const;
+
 /**
  * Aborts when a command that runs until it is stopped should stop: on a signal, or when the npm that ran it has gone.
  * npm runs a script through a shell that passes no signal on, which would leave a server holding its port.
  */
 export function stopSignal(): AbortSignal {
   const stop = new AbortController();
-  for (const name of ["SIGINT", "SIGTERM"]) process.on(name, () => stop.abort());
+  for (const name of STOP_SIGNALS) process.on(name, () => stop.abort());
   if (/\b(varve|dev)\b/.test(process.env.npm_lifecycle_script ?? "")) {
     const atStart = launchers();
     setInterval(() => launchers() !== atStart && stop.abort(), LOOK_EVERY).unref();

@@ -8,6 +8,7 @@ import { EXIT, type ExitCode, mistake, onPath } from "../failure.ts";
 import { count, note, printableLines, printResult } from "../output.ts";
 import { withProgress } from "../progress.ts";
 import { catchUp, withSession } from "../session.ts";
+import { STOP_SIGNALS } from "../stop-signal.ts";
 
 interface ExportOptions extends Shared {
   readonly gzip?: boolean;
@@ -87,8 +88,6 @@ function standardOutput(): Writable {
     write: (chunk, _, done) => stdout.write(stdout.isTTY ? printableLines(String(chunk)) : chunk, done),
   });
 }
-
-const STOP_SIGNALS = ["SIGINT", "SIGTERM"] as const;
 
 /** The name is taken only by a whole export that is on the disk, so a failure never costs the backup before it. */
 async function intoFile<T>(file: string, write: (output: Writable) => Promise<T>): Promise<T> {

@@ -19,12 +19,10 @@ export class Backlog {
 
   static from(notices: readonly Notice[]): Backlog[] {
     const backlogs = new Map<string, Backlog>();
-    let backlog: Backlog | undefined;
     for (const { stream, version, commit, before = [] } of notices) {
-      if (backlog?.stream !== stream) {
-        backlog = backlogs.get(streamKey(stream)) ?? new Backlog(stream);
-        backlogs.set(streamKey(stream), backlog);
-      }
+      const key = streamKey(stream);
+      const backlog = backlogs.get(key) ?? new Backlog(stream);
+      backlogs.set(key, backlog);
       backlog.#through = Math.max(backlog.#through, version);
       if (commit) backlog.#told.set(commit.version, commit);
       for (const item of before) backlog.#told.set(firstVersionOf(item), item);

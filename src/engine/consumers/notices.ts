@@ -18,19 +18,20 @@ export interface Notice {
   readonly before?: readonly Item[];
 }
 
+function noticeOf(item: Item): Notice {
+  const stream = streamOf(item.pk);
+  try {
+    const commit = unpackCommit(item, stream);
+    return { stream, version: lastVersion(commit), commit };
+  } catch {
+    // The step will read the commit itself and fail on it there, which holds up this stream and no other.
+    return { stream, version: firstVersionOf(item) };
+  }
+}
+
 /** The notices for the commits among items of the events table. */
 export function noticesOf(items: readonly Item[]): Notice[] {
-  let last: { readonly pk: string; readonly stream: Stream } | undefined;
-  return items.filter(isCommit).map((item) => {
-    if (last?.pk !== item.pk) last = { pk: item.pk, stream: streamOf(item.pk) };
-    try {
-      const commit = unpackCommit(item, last.stream);
-      return { stream: last.stream, version: lastVersion(commit), commit };
-    } catch {
-      // The step will read the commit itself and fail on it there, which holds up this stream and no other.
-      return { stream: last.stream, version: firstVersionOf(item) };
-    }
-  });
+  return items.filter(isCommit).map(noticeOf);
 }
 
 /** Like `noticesOf`, with one notice for each rising run of a stream's commits. Thousands are slow to keep unpacked. */
@@ -40,7 +41,7 @@ export function noticesOfRuns(items: readonly Item[]): Notice[] {
   for (let start = 0, end = 0; end < commits.length; end++) {
     const [last, next] = [commits[end] as Item, commits[end + 1]];
     if (last.pk === next?.pk && last.sk < next.sk) continue;
-    notices.push({ ...(noticesOf([last])[0] as Notice), before: commits.slice(start, end) });
+    notices.push({ ...noticeOf(last), before: commits.slice(start, end) });
     start = end + 1;
   }
   return notices;

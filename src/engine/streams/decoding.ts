@@ -11,14 +11,14 @@ import { nameOf, streamDetails, streamName } from "../names.ts";
 import type { Keyring } from "../privacy/keyring.ts";
 import { type PlainEvent, upcast } from "./upcasting.ts";
 
-/** Decrypts, upcasts and validates a commit's events. Every read path comes through here. */
+/** Decrypts, upcasts and validates a commit's events. */
 export async function decodeCommit(app: App, commit: Commit, keyring: Keyring): Promise<RecordedEvent[]> {
   const events: StoredEvent[] = [];
   for (const event of commit.events) events.push(event.sealed ? { ...event, data: await keyring.open(event) } : event);
   return decodeOpen(app, commit, events);
 }
 
-/** Like `decodeCommit`, without the wait, for events that are decrypted or were never sealed. */
+/** Upcasts and validates events that are decrypted, or were never sealed. Every read path comes through here. */
 export function decodeOpen(app: App, commit: Commit, events: readonly StoredEvent[]): RecordedEvent[] {
   const plain = events.map(({ type, schemaVersion = 1, data }, index) => ({
     type,
